@@ -19,6 +19,7 @@ fn headers_and_labels_are_left_out() {
         "\t1\t\t2.5\n\t3\t\t4\n",
         "Results, May\n\nx,y\n1,2.5\n3,4\n",
         "0,1\n1.0,2.5\n3.0,4.0\n",
+        "5%,95%\n1,2.5\n3,4\n",
         ",0,1\n7,1,2.5\n5,3,4\n",
         "0,1.0,2.5\n1,3.0,4.0\n",
         ",Unnamed: 0,a,b\n0,0,1,2.5\n1,1,3,4\n",
@@ -45,12 +46,15 @@ fn the_rows_that_are_needed_settle_whether_numbers_are_a_header() {
 
 #[test]
 fn faults_in_tables() {
-    let cases: [(&str, u64, &[&str]); 9] = [
+    let cases: [(&str, u64, &[&str]); 12] = [
         ("1,2\n3\n", 2, &["1 cells", "line 1 has 2"]),
         ("1,2,3\n4,,6\n", 2, &["cell 2 is empty"]),
         (",2.5\n3.5,4\n", 1, &["cell 1 is empty"]),
         ("a,b,c\n1,2,\n3,4,\n", 2, &["cell 3 is empty"]),
         ("1,2\n3,4kg\n5,6\n", 2, &["`4kg`"]),
+        ("$5,1\n$6,2\n", 1, &["`$5`"]),
+        ("share,count\n5%,1\n7%,2\n", 2, &["`5%`"]),
+        ("\"1,234.5\",1\n7.5,2\n", 1, &["`1,234.5`"]),
         ("1 2\n3 1e39\n", 2, &["row 2, column 2", "too large for f32"]),
         ("1 1,500\n", 1, &["decimal mark"]),
         ("0,0.5\n1,1.5\n2,2.5\n3,3.5\n", 1, &["index or values", "add a header"]),

@@ -13,6 +13,12 @@ pub(super) fn is_float(cell: &str) -> bool {
     cell.parse::<i64>().is_err() && is_value(cell)
 }
 
+/// Whether a cell is a number as spreadsheets show it, such as `$5`, `12%` or `1,234.5`.
+pub(super) fn is_amount(cell: &str) -> bool {
+    !is_value(cell)
+        && is_number(cell.replace(['$', '€', '£', '¥', '%', ',', '\'', '(', ')'], "").trim())
+}
+
 pub(super) struct Cells<'a> {
     /// The last line above the rows: the names of the columns, or a title.
     pub header: Option<Fields<'a>>,
@@ -42,7 +48,7 @@ impl<'a> Cells<'a> {
             let cells = cut(line);
             let (corner, mut names) = (cells.get(0), cells.iter().skip(1));
             let (numeric, one_short) = (names.clone().any(is_value), cells.count() + 1 == width);
-            if is_value(corner) {
+            if is_value(corner) || (numeric && is_amount(corner)) {
                 // R and pandas' `to_string` leave out the corner, even above numbered columns.
                 return (is_title(&cells) && !numeric)
                     || (one_short && width > 2 && counts_lines(cells.iter()));

@@ -1,6 +1,6 @@
 //! What frames the values of a table: titles and a header above them, and labels on their left.
 
-use super::cells::{Cells, is_float, is_value};
+use super::cells::{Cells, is_amount, is_float, is_value};
 use super::{Table, not_a_value};
 use crate::Result;
 use crate::io::fields::{is_unnamed, quote};
@@ -133,7 +133,9 @@ fn marked_labels(cells: &Cells) -> usize {
         && first.text.matches('"').count() == 2
         && !first.text.trim_end().ends_with('"')
         && !is_float(cells.rows[0].get(0));
-    by_header.max(usize::from(width > 1 && (is_text || alone_in_quotes)))
+    // Amounts are values that must be refused, and not labels to leave out.
+    let is_label = (is_text || alone_in_quotes) && !cells.column(0).any(is_amount);
+    by_header.max(usize::from(width > 1 && is_label))
 }
 
 /// Whether the first column is pandas' index, written without a header that would say so.
