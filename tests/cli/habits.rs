@@ -64,3 +64,13 @@ fn results_saved_among_the_matrices_do_not_trip_the_next_run() {
         assert!(desk.read(name).lines().skip(1).all(|line| line.starts_with("small.mtx,")));
     }
 }
+
+#[test]
+fn the_columns_of_the_results_keep_their_places() {
+    let table = Desk::new().text("bench small.mtx -n 2 --repeat 1 --device cpu --csv -");
+    let released = "matrix,rows,cols,nnz,n,method,precision,status,seconds,gflops,speedup,baseline,\
+        plan_seconds,products_to_repay,error,sampled,note,device,device_name,emulated,threads,\
+        driver,cusparse,cublas,spblock,";
+    assert!(table.starts_with(released), "{table}");
+    assert_eq!(table.lines().nth(1).unwrap().split(',').next(), Some("small.mtx"));
+}

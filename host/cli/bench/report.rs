@@ -10,6 +10,11 @@ use super::row::Row;
 use crate::console::{self, Report, Table, count, figure, seconds};
 use crate::outcome::Outcome;
 
+/// The order of the CSV's columns. Scripts may count them, so a new one goes at the end.
+const COLUMNS: &str = "matrix rows cols nnz n method precision status seconds gflops speedup \
+    baseline plan_seconds products_to_repay error sampled note device device_name emulated threads \
+    driver cusparse cublas spblock parameters b_type c_type kernel_seconds counters storage cold";
+
 /// The rows of a run, with what they were measured on and how.
 pub struct Results {
     pub machine: Machine,
@@ -107,14 +112,17 @@ impl Results {
     /// The keys of `--json` as columns, with the setting repeated on every line.
     pub fn write_csv(&self, path: &Path) -> Result<()> {
         let setting = self.setting();
+        let place = |key: &str| COLUMNS.split(' ').take_while(|&column| column != key).count();
         unstable::write_atomically(path, |file| {
             let mut writer = csv::Writer::from_writer(file);
             for (index, row) in self.rows.iter().map(Row::json).enumerate() {
                 let fields = [&row, &setting].into_iter().filter_map(Value::as_object).flatten();
+                let mut fields = Vec::from_iter(fields);
+                fields.sort_by_cached_key(|(key, _)| place(key));
                 if index == 0 {
-                    writer.write_record(fields.clone().map(|(key, _)| key))?;
+                    writer.write_record(fields.iter().map(|(key, _)| key))?;
                 }
-                writer.write_record(fields.map(|(_, value)| match value {
+                writer.write_record(fields.iter().map(|(_, value)| match value {
                     Value::Null => String::new(),
                     Value::String(text) => console::plain_cell(text),
                     other => other.to_string(),
