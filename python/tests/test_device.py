@@ -4,6 +4,7 @@ which fails a call that races with another stream or reads what was never writte
 import ctypes
 import gc
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from ctypes import byref, c_size_t, c_uint64, c_void_p
 
 import numpy as np
@@ -107,6 +108,18 @@ def test_other_streams_are_waited_for_and_wait(plan):
     b, out = Foreign(dense(50, 24, dtype=np.float32)), Foreign(np.zeros((70, 24), np.float32))
     assert plan.multiply(b, out=out, stream=new_stream()) is out
     assert_product(fetch(out.address.value, (70, 24), np.float32, out.stream), A, b.host)
+
+
+def test_each_threads_default_stream_has_its_own_workspace():
+    plan, per_thread = spblock.Plan(A, device="cuda", format="tiles"), 2
+    operands = [Foreign(dense(50, 24, dtype=np.float32, seed=seed)) for seed in (1, 2)]
+    outs = [Foreign(np.zeros((70, 24), np.float32)) for _ in operands]
+    plan.multiply(operands[0], out=outs[0], stream=per_thread)
+    with ThreadPoolExecutor(1) as other:
+        other.submit(plan.multiply, operands[1], out=outs[1], stream=per_thread).result()
+    for b, out in zip(operands, outs, strict=True):
+        c = fetch(out.address.value, (70, 24), np.float32, out.stream)
+        assert_product(c, A, b.host, BOUNDS["float16"])
 
 
 def test_rows_may_be_apart(plan):

@@ -6,6 +6,7 @@ mod dlpack;
 mod driver;
 
 use std::sync::{Mutex, PoisonError};
+use std::thread::{self, ThreadId};
 
 use pyo3::prelude::*;
 use spblock::cuda::Workspace;
@@ -19,6 +20,9 @@ use crate::operator::{Locked, Operator, Typed, side, with_type};
 /// The most workspaces that an operator keeps.
 const KEPT: usize = 16;
 
+/// `CU_STREAM_PER_THREAD`: one handle, which is another stream on each thread.
+const PER_THREAD: usize = 2;
+
 /// A row-major matrix: its address, and the entries from the start of one row to that of the next.
 type Rows = (u64, usize);
 
@@ -26,9 +30,12 @@ type Rows = (u64, usize);
 /// follow each other, so they can share a workspace.
 type Purpose = (bool, usize, usize);
 
+/// What a workspace is kept for, and for which thread if the stream depends on that.
+type Key = (Purpose, Option<ThreadId>);
+
 /// An operator's workspaces, with the one last used at the end.
 #[derive(Default)]
-pub struct Workspaces(Mutex<Vec<(Purpose, Workspace)>>);
+pub struct Workspaces(Mutex<Vec<(Key, Workspace)>>);
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<driver::DeviceMemory>()?;
@@ -111,10 +118,11 @@ impl Workspaces {
     ) -> spblock::Result<()> {
         let a = a.read();
         let plan = side(&a, transposed)?;
+        let key = (purpose, (stream == PER_THREAD).then(|| thread::current().id()));
         let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let entry = match kept.iter().position(|(other, _)| *other == purpose) {
+        let entry = match kept.iter().position(|(other, _)| *other == key) {
             Some(place) => kept.remove(place),
-            None => (purpose, plan.workspace(n)?),
+            None => (key, plan.workspace(n)?),
         };
         if kept.len() == KEPT {
             kept.remove(0);
