@@ -56,8 +56,10 @@ def entries(a: Any, dtype: Type) -> Entries:
         a = a.tocoo(copy=False)
         (rows, columns), values = _same_type(a.row, a.col), a.data
         _check_lengths(values, rows, columns)
-        _check_indices("row", rows, a.shape[0])
-        _check_indices("column", columns, a.shape[1])
+        check_indices("row", rows, a.shape[0])
+        check_indices("column", columns, a.shape[1])
+    if values.dtype.kind == "f" and values.itemsize > dtype.itemsize:
+        _check_rows_survive(rows, values, dtype)
     return Entries(rows, columns, contiguous(values, dtype))
 
 
@@ -105,7 +107,7 @@ def _compressed(a: Any) -> tuple[Array, Array, Array]:
             f"from 0 up to the {len(indices)} stored entries"
         )
     indices = indices[: offsets[-1]]
-    _check_indices(inner, indices, end)
+    check_indices(inner, indices, end)
     return offsets, indices, a.data[: offsets[-1]]
 
 
@@ -125,7 +127,19 @@ def _check_lengths(values: Array, *indices: Array) -> None:
         )
 
 
-def _check_indices(name: str, indices: Array, end: int) -> None:
+def _check_rows_survive(rows: Array, values: Array, dtype: Type) -> None:
+    """Raises if all the nonzeros of a row are too small for `dtype`, as the library does."""
+    is_small = np.abs(values) < np.finfo(dtype).smallest_normal
+    suspects = rows[is_small & (values != 0)]
+    if suspects.size and (lost := np.setdiff1d(suspects, rows[~is_small])).size:
+        raise ValueError(
+            f"the values in row {lost[0]} of A are too small for {dtype}; "
+            "use float64, or scale them"
+        )
+
+
+def check_indices(name: str, indices: Array, end: int) -> None:
+    """Raises unless all `indices`, of rows or of columns, are from 0 up to `end`."""
     # Seen without its sign, a negative index is too large as well.
     unsigned = indices.view(f"u{indices.itemsize}")
     if indices.size and unsigned.max() >= end:

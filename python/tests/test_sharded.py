@@ -153,6 +153,9 @@ def disagreements(rank, world):
     fails_alike(TypeError, "on rank 1, A is of type", ShardedOperator, rows, None)
     fails_alike(ValueError, "b_rows", ShardedOperator, rows, rows[1:])
     fails_alike(ValueError, "40 in all", lambda n: ShardedOperator(rows, b_rows=n), 20, 21)
+    fails_alike(ValueError, "`check`", lambda on: ShardedOperator(rows, check=on), True, False)
+    with torch.device("meta"):
+        assert ShardedOperator(rows).rows_received > 0, "the default device takes only the values"
     op, b = ShardedOperator(rows), torch.ones(rows.shape[0], 3)
     fails_alike(ValueError, "rows x 3 .* rank 0.* rows x 2 .* rank 1", op, b, b[:, 1:])
     fails_alike(ValueError, "float32 .* rank 0.*float64 .* rank 1", op, b, b.double())

@@ -190,6 +190,21 @@ def test_to_state_dict_and_deepcopy(learnt):
         saved.load_state_dict({})
 
 
+def test_a_state_loads_under_another_default_device():
+    op, other = SparseOperator(A), SparseOperator(messy(7, 5, 16, seed=3))
+    with torch.device("meta"):
+        other.load_state_dict(op.state_dict())
+    assert torch.equal(other.indices(), INDICES)
+
+
+def test_patterns_that_share_memory_have_their_own_plans():
+    patterns = torch.tensor([[[0, 1], [0, 1]], [[0, 1], [1, 0]]], dtype=torch.int32)
+    values, b = torch.ones(2), torch.tensor([[1.0], [2.0]])
+    for indices in patterns:
+        c = torch.ops.spblock.spmm(values, b, indices, 2, 2, "{}", False, False)
+        assert torch.equal(c, b[indices[1]])
+
+
 def test_plans_outlive_their_module_only_for_a_backward_pass():
     op, b = SparseOperator(A), tensor(5, 3)
     c = op(b)
@@ -221,6 +236,10 @@ def test_no_thread_count_and_no_data_loader_changes_a_bit():
     np.testing.assert_equal(next(iter(loader)), expected[0].detach().numpy())
 
 
+def one_entry(column):
+    return torch.sparse_coo_tensor([[0], [column]], [1.0], (2, 2), check_invariants=False)
+
+
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
@@ -234,13 +253,8 @@ def test_no_thread_count_and_no_data_loader_changes_a_bit():
         (lambda _: SparseOperator(torch.ones(2, 2, 2).to_sparse()), ValueError, "3 dimensions"),
         (lambda _: SparseOperator(A, format="ell"), ValueError, "no format"),
         (lambda _: SparseOperator(A, precision="f8"), ValueError, "no precision"),
-        (
-            lambda _: SparseOperator(
-                torch.sparse_coo_tensor([[0], [9]], [1.0], (2, 2), check_invariants=False)
-            ),
-            ValueError,
-            "is 9",
-        ),
+        (lambda _: SparseOperator(one_entry(column=9)), ValueError, "is 9"),
+        (lambda _: SparseOperator(one_entry(column=2**32)), ValueError, "is 4294967296"),
     ],
 )
 def test_wrong_arguments(call, error, message):

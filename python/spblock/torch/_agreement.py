@@ -21,6 +21,8 @@ class Shard(NamedTuple):
     entries: int
     # Its rows of B, if it has said so.
     b_rows: int | None
+    # Whether it will compare operands before each product.
+    check: bool
 
 
 def gather_shards(own: Shard | Exception, group: Any) -> list[Shard]:
@@ -39,6 +41,10 @@ def gather_shards(own: Shard | Exception, group: Any) -> list[Shard]:
         raise ValueError(
             f"the ranks' rows of A have {[shard.cols for shard in shards]} columns; "
             "give each shard all the columns of A"
+        )
+    if len({shard.check for shard in shards}) > 1:
+        raise ValueError(
+            f"the ranks give `check` as {[shard.check for shard in shards]}; give all the same"
         )
     counts = [shard.b_rows for shard in shards]
     if rows == cols and all(count is None for count in counts):

@@ -110,7 +110,9 @@ _ENGINES: weakref.WeakKeyDictionary[torch.UntypedStorage, dict[object, Engine]] 
 def engine(indices: Tensor, shape: Shape, transposed: bool, options: str, like: Tensor) -> Engine:
     """The engine for the device and the type of `like`. `indices` must never change."""
     engines = _ENGINES.setdefault(indices.untyped_storage(), {})
-    key = shape, transposed, options, like.device, like.dtype
+    # Several patterns may be views of one memory.
+    view = indices.storage_offset(), indices.shape, indices.stride(), indices.dtype
+    key = view, shape, transposed, options, like.device, like.dtype
     if key not in engines:
         rows, columns = indices.cpu()
         matrix = (columns, rows, shape[::-1]) if transposed else (rows, columns, shape)

@@ -110,7 +110,7 @@ class SparseOperator(WithValues):
             missing.append(key)
         elif indices.shape != own.shape:
             errors.append(f"{key} has the shape {indices.shape}, not {own.shape}")
-        elif ((indices.cpu() < 0) | (indices.cpu() >= torch.tensor([[rows], [cols]]))).any():
+        elif (indices < 0).any() or (indices[0] >= rows).any() or (indices[1] >= cols).any():
             errors.append(f"{key} does not fit a matrix of {rows} x {cols}")
         elif not torch.equal(indices := indices.to(own), own):
             copy = indices.clone(memory_format=torch.contiguous_format)

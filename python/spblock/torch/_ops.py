@@ -4,11 +4,12 @@ Each is a pure function of its tensors, so torch may trace, copy and export it; 
 a cache.
 
 `indices` has the row and the column of each entry. The leading dimensions of the other two tensors
-broadcast against each other.
+broadcast against each other. Exported programs store both signatures, so those must stay.
 """
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -32,16 +33,8 @@ SPMM = torch.ops.spblock.spmm.default
 SDDMM = torch.ops.spblock.sddmm.default
 
 
-def _spmm_result(
-    values: Tensor,
-    b: Tensor,
-    indices: Tensor,
-    rows: int,
-    cols: int,
-    options: str,
-    transposed: bool,
-    constant: bool,
-) -> Tensor:
+def _spmm_result(values: Tensor, b: Tensor, *rest: Any) -> Tensor:
+    _, rows, cols, _, transposed, _ = rest
     batch = _broadcast(values.shape[:-1], b.shape[:-2])
     return b.new_empty((*batch, cols if transposed else rows, b.shape[-1]))
 
@@ -58,7 +51,7 @@ def _spmm(
 ) -> Tensor:
     """A·B or Aᵀ·B. `constant` promises that `values` changes only together with its version."""
     c = _on_huge_pages(_spmm_result(values, b, indices, rows, cols, options, transposed, constant))
-    _check(values.shape[-1] == indices.shape[1] and values.device == b.device)
+    _check(indices.shape == (2, values.shape[-1]) and values.device == b.device)
     _check(b.shape[-2] == (rows if transposed else cols))
     if not c.numel() or not values.numel():
         return c.zero_()

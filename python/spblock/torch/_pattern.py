@@ -59,7 +59,11 @@ def _from_torch(a: Tensor) -> tuple[Any, Tensor]:
     matrix: Any
     if a.layout == torch.sparse_coo:
         matrix = scipy.sparse.coo_array(shape)
-        matrix.row, matrix.col = a._indices().cpu().numpy()
+        rows, columns = a._indices().cpu().numpy()
+        # SciPy cuts these to 32 bits, which could turn a bad index into a good one.
+        _sparse.check_indices("row", rows, shape[0])
+        _sparse.check_indices("column", columns, shape[1])
+        matrix.row, matrix.col = rows, columns
     elif a.layout == torch.sparse_csr:
         matrix = scipy.sparse.csr_array(shape)
         matrix.indptr, matrix.indices = (

@@ -66,7 +66,7 @@ class ShardedOperator(WithValues):
             whole, self.values = take_apart(own_rows, options)
             if b_rows is not None and operator.index(b_rows) < 0:
                 raise ValueError(f"`b_rows` is {b_rows}; give 0 or more")
-            own = Shard(whole.rows, whole.cols, len(self.values), b_rows)
+            own = Shard(whole.rows, whole.cols, len(self.values), b_rows, bool(check))
         except (TypeError, ValueError, MemoryError) as error:
             own = error
         self._group, self._check, self._shards = group, check, gather_shards(own, group)
@@ -79,7 +79,8 @@ class ShardedOperator(WithValues):
         self._sent, asked = _ask_for(needed, self._received, group)
         self.rows_received, self.rows_sent = len(needed), len(asked)
         # Picking rows is a product too, whose transpose adds up their gradients in a fixed order.
-        picks = torch.stack([torch.arange(len(asked), dtype=torch.int32), asked - start])
+        numbers = torch.arange(len(asked), dtype=torch.int32, device="cpu")
+        picks = torch.stack([numbers, asked - start])
         self._picks = Pattern(picks, len(asked), end - start, '{"format": "csr", "products": 1}')
         self._ones = torch.ones(len(asked), device=self.values.device)
         # The constant values that were last split, and their two parts.
