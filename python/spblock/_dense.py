@@ -1,6 +1,7 @@
 """Dense operands on the host: their types, their layout, and room for results."""
 
 import functools
+import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -107,17 +108,28 @@ def product(
     shape = (a[0], *b.shape[1:])
     is_complex = b.dtype.kind == "c"
     whole = np.result_type(dtype, np.complex64) if is_complex else dtype
-    c = empty("C", shape, whole) if out is None else _checked(out, shape, whole, b)
+    c = out if out is not None and _takes_result(out, shape, whole, b) else empty("C", shape, whole)
     b = contiguous(b, whole) if is_complex else readable("B", b, dtype)
     b, c_matrix = (b, c) if b.ndim == 2 else (b[:, None], c[:, None])
     # To a real A, a complex column is two real ones.
     warning = multiply(b.view(dtype), c_matrix.view(dtype)) if is_complex else multiply(b, c_matrix)
+    if out is not None and out is not c:
+        np.copyto(out, c)
     if warning:
-        warnings.warn(warning, RuntimeWarning, stacklevel=3)
-    return c
+        _warn_caller(warning)
+    return c if out is None else out
 
 
-def _checked(out: object, shape: tuple[int, ...], dtype: Type, b: Array) -> Array:
+def _warn_caller(text: str) -> None:
+    """Names the line that called the package: Python shows a warning once for each line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, RuntimeWarning, stacklevel=level)
+
+
+def _takes_result(out: object, shape: tuple[int, ...], dtype: Type, b: Array) -> bool:
+    """Whether the library can write to `out` where it lies. Raises if it cannot hold C at all."""
     if not isinstance(out, np.ndarray) or out.dtype != dtype:
         raise TypeError(f"the result has the type {dtype}; give a NumPy array of that as `out`")
     if out.shape != shape:
@@ -126,6 +138,7 @@ def _checked(out: object, shape: tuple[int, ...], dtype: Type, b: Array) -> Arra
     spans = [(stride, length) for stride, length in spans if length > 1 and out.size]
     steps = [out.itemsize] + [stride * length for stride, length in spans]
     repeats = any(stride < step for (stride, _), step in zip(spans, steps, strict=False))
-    if repeats or not out.flags.writeable or np.shares_memory(out, b):
+    near_b = np.may_share_memory(out, b)
+    if repeats or not out.flags.writeable or (near_b and np.shares_memory(out, b)):
         raise ValueError("`out` is read-only, or overlaps B or itself; give it memory of its own")
-    return out
+    return out.flags.aligned and not near_b and (dtype.kind != "c" or out.flags.c_contiguous)

@@ -31,7 +31,8 @@ def matmul(a: Sparse, b: ArrayLike, *, out: Array | None = None) -> Array:
     """
     if getattr(a, "ndim", 2) == 1 and hasattr(a, "tocoo"):
         row = a.tocoo().reshape((1, -1))
-        return matmul(row, b, out=None if out is None else out[np.newaxis])[0]  # type: ignore[no-any-return]
+        out = out[np.newaxis] if isinstance(out, np.ndarray) else out
+        return matmul(row, b, out=out)[0]  # type: ignore[no-any-return]
     matrix, b = _sparse.checked(a), _dense.as_array("B", b)
     shape, dtype = matrix.shape, _dense.float_type(matrix.dtype, _dense.real_type(b))
     multiply = partial(_native.matmul, shape, _sparse.csr_arrays(matrix, dtype))

@@ -26,7 +26,8 @@ class Plan(LinearOperator):
         **options: See `Options`.
 
     Raises:
-        ValueError: If an option is out of its range, or an index of `a` is outside it.
+        ValueError: If an option is out of its range, an index of `a` is outside it, or its values
+            are out of the range of a `precision` that was asked for.
         TypeError: If `a` or an option is of the wrong kind.
         MemoryError: If the plan would not fit in memory.
         RuntimeError: If a GPU was asked for, and there is none or it fails.
@@ -202,13 +203,14 @@ def _unpickle(
     options: dict[str, Any],
     transposed: bool,
 ) -> Plan:
+    """Stored pickles name this module, this function and its arguments, so all of them stay."""
     planned = Planned(shape, Entries(*entries), options)
     return Plan.__new__(Plan)._adopt(planned, given_type, transposed)
 
 
 def _name(dtype: Type) -> str:
     """`dtype.name`, which takes microseconds."""
-    return "float32" if dtype is FLOAT32 else "float64"
+    return "float32" if dtype.itemsize == 4 else "float64"
 
 
 def _held_type(given: Type, precision: object) -> Type:

@@ -114,7 +114,12 @@ pub fn write<'py, E: numpy::Element, D: Dimension>(
 fn aligned<'a, 'py, E: numpy::Element, D: Dimension>(
     array: &'a Bound<'py, PyAny>,
 ) -> PyResult<&'a Bound<'py, PyArray<E, D>>> {
-    let array = array.cast::<PyArray<E, D>>()?;
+    let array = array.cast::<PyArray<E, D>>().map_err(|_| {
+        let (dimensions, dtype) = (D::NDIM.unwrap_or_default(), E::get_dtype(array.py()));
+        PyTypeError::new_err(format!(
+            "an array has the wrong type or shape; give a {dimensions}-dimensional one of {dtype}"
+        ))
+    })?;
     let is_whole = |(&stride, &length): (&isize, &usize)| {
         length == 1 || stride.unsigned_abs().is_multiple_of(size_of::<E>())
     };

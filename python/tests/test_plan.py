@@ -62,6 +62,34 @@ def test_a_precision_sets_the_type():
         spblock.Plan(a * 1e300, precision="f32")
 
 
+def test_a_precision_may_lose_small_values_but_no_whole_row():
+    a = sp.csr_array([[1, 1e-60], [0, 0], [0, 1e-60]])
+    assert (spblock.Plan(a[:2], precision="f32") @ np.ones(2)).tolist() == [1, 0]
+    with pytest.raises(ValueError, match="row 2 of A are too small for float32"):
+        spblock.Plan(a, precision="f32")
+
+
+def test_a_precision_survives_pickling_of_the_plan_or_of_its_matrix():
+    a, b = messy(dtype=np.float32).tocsr(), dense(17, 2, dtype=np.float32)
+    assert_product(pickle.loads(pickle.dumps(spblock.Plan(a, precision="f32"))) @ b, a, b)
+    assert_product(spblock.Plan(pickle.loads(pickle.dumps(a)), precision="f32") @ b, a, b)
+
+
+def test_a_stored_pickle_still_opens():
+    """A pickle is the name of a function and its arguments. These are those of a first release."""
+    function = pickle.loads(b"cspblock._plan\n_unpickle\n.")
+    entries = np.int32([0, 1]), np.int32([2, 0]), np.float32([5, 7])
+    plan = function((2, 3), entries, np.dtype(np.float32), {"format": "csr"}, True)
+    assert (plan @ np.float32([1, 10])).tolist() == [70, 0, 5]
+
+
+def test_a_missing_gpu_is_a_runtime_error():
+    if spblock.Plan(messy(), device="auto").choice.device == "cuda":
+        pytest.skip("there is a GPU")
+    with pytest.raises(RuntimeError, match="use the device cpu"):
+        spblock.Plan(messy(), device="cuda")
+
+
 def test_scipys_solvers_take_a_plan():
     a = messy(60, 40, 500)
     found = linalg.svds(spblock.Plan(a), k=3, return_singular_vectors=False, random_state=0)
@@ -124,10 +152,13 @@ def test_read(tmp_path):
     found = spblock.read(str(edges), pattern=True, symmetrize=True, shape=(4, 4))
     assert sorted(found.todok().items()) == [(at, 1) for at in [(0, 1), (1, 0), (1, 2), (2, 1)]]
     edges.write_text("0 1 1700000000\n1 2 1700000500\n")
-    with pytest.warns(UserWarning, match="pattern"):
+    with pytest.warns(UserWarning, match="pattern=True"):
         spblock.read(edges)
     edges.write_text("0 1 5\n1 2 7\n")
     assert spblock.read(edges, read_as="dense").toarray().tolist() == [[0, 1, 5], [1, 2, 7]]
+    edges.write_text("0,1,1\n1,0,0\n1,0,0\n")
+    with pytest.raises(ValueError, match='pass read_as="dense", or read_as="edges" to'):
+        spblock.read(edges)
     edges.write_text("0 1\n1 2\n2 x\n")
     with pytest.raises(ValueError, match="line 3"):
         spblock.read(edges)

@@ -119,6 +119,31 @@ def test_out(multiply):
             multiply(a, b, out=wrong)
 
 
+def test_every_layout_of_out(multiply):
+    a, both = messy(17, 17), dense(17, 8)
+    b = both[:, :4]
+    for out in both[:, 4:], in_records(b), np.empty((17, 4))[::-1, ::-1]:
+        assert multiply(a, b, out=out) is out
+        assert_product(out, a, b)
+    out = np.empty((17, 4), complex, order="F")
+    assert multiply(a, b * 1j, out=out) is out
+    assert_product(out.imag, a, b)
+
+
+def test_a_warning_names_the_callers_line():
+    a, b = sp.csr_array(np.float32([[1e30]])), np.float32([1e30])
+    with pytest.warns(RuntimeWarning) as seen:
+        _ = spblock.matmul(a, b), spblock.Plan(a) @ b, spblock.Plan(a).multiply(b)
+    assert [warning.filename for warning in seen] == [__file__] * 3
+
+
+def test_values_of_two_dimensions_are_refused_in_words():
+    a = messy().tocsr()
+    a.data = a.data[np.newaxis]
+    with pytest.raises(TypeError, match="give a 1-dimensional one of float64"):
+        spblock.matmul(a, dense(17))
+
+
 def test_a_result_out_of_range_is_returned_with_a_warning(multiply):
     a = sp.csr_array(np.array([[1e30], [1]], np.float32))
     with pytest.warns(RuntimeWarning, match="overflows"):
