@@ -8,6 +8,10 @@ use crate::Precision;
 
 /// The type of the entries of B and C: `f32`, `f64`, or [`half`]'s `f16` or `bf16`. No other type
 /// can implement it.
+///
+/// `T::Sum` is the type in which products of a `T` are summed, and which the values of an
+/// [`Operator`](crate::Operator) or a [`CsrView`](crate::CsrView) have: `f64` for `f64`, and `f32`
+/// for the others. Generic code may name it.
 pub trait Element: Real {}
 
 /// What the library needs of an [`Element`]. Callers cannot name it, which seals `Element`.

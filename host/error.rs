@@ -81,7 +81,8 @@ impl Error {
     }
 
     /// Whether a product has written all of C, and then found that it overflowed or that a row
-    /// underflowed. A caller who can use the infinities and zeros may go on with them.
+    /// underflowed. A caller of `multiply_into` who can use the infinities and zeros may go on with
+    /// that C.
     pub fn has_result(&self) -> bool {
         self.0.has_result
     }

@@ -14,6 +14,9 @@
 //! # Ok::<(), spblock::Error>(())
 //! ```
 //!
+//! A [`CsrView`] multiplies borrowed arrays with no plan. An [`Operator`] adds to a plan the
+//! transpose, new values and their gradient.
+//!
 //! [`io`] reads and writes matrices, [`generate`] makes random ones, and [`blocking`] gives the
 //! groups by themselves.
 //!

@@ -65,7 +65,8 @@ impl<T: Element> Plan<T> {
     }
 
     /// As [`Plan::multiply_on_device`], for memory and a stream that another library owns, and for
-    /// any [`Element`]. Each matrix is its device address and its leading dimension.
+    /// any [`Element`]. Each matrix is its device address and its leading dimension. Once the work
+    /// is done, [`Workspace::check_finished`] tells of a B that was out of range.
     ///
     /// # Safety
     /// As there, and the memory at each address holds the whole matrix. `stream` is a live stream,

@@ -61,8 +61,8 @@ impl<T: Element> Plan<T> {
     /// Sets C to αAB + βC. With β = 0, C is never read. The views may have any strides.
     ///
     /// Fails if the shapes do not fit, if memory does not suffice, or if finite operands overflow
-    /// or leave a row of C with nothing but underflow. After any error but the first, C is
-    /// unspecified.
+    /// or leave a row of C with nothing but underflow. In the first case C is as it was. After any
+    /// other error it is unspecified, unless [`Error::has_result`].
     pub fn multiply_into(
         &self,
         alpha: T,

@@ -101,8 +101,9 @@ impl<'a, V: Element> CsrView<'a, V> {
     /// product runs on the calling thread alone, and a larger one on the current rayon pool too.
     ///
     /// Fails if the shapes do not fit, if a column index is outside A, if memory does not suffice,
-    /// or if finite operands overflow or leave a row of C with nothing but underflow. After any
-    /// error but the first, C is unspecified.
+    /// or if finite operands overflow or leave a row of C with nothing but underflow. In the first
+    /// case C is as it was. After any other error it is unspecified, unless
+    /// [`Error::has_result`](crate::Error::has_result).
     pub fn multiply_into<T: Element<Sum = V>>(
         &self,
         alpha: T,

@@ -19,6 +19,7 @@ use crate::{Element, Error, ErrorKind, Plan, PlanOptions, Result, SparseMatrix};
 /// It keeps the caller's list of entries. Values go in, and their gradients come out, in the order
 /// of that list. A stored zero keeps its place, so it can become any other value, and times an
 /// infinity in B it is NaN. The values are `f64` for a `T` of `f64`, and `f32` for any other.
+/// Like a [`Plan`], it is `Send + Sync`.
 ///
 /// ```
 /// use spblock::{Operator, PlanOptions, ndarray::array};
