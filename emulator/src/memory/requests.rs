@@ -165,28 +165,17 @@ impl<'a> View<'a> {
         let touch = if actor.semantics.strong { Touch::StrongWrite } else { Touch::Write };
         while request.mask != 0 {
             let part = self.take_part(&mut request, SIZE, true)?;
-            self.watcher.watches(part.allocation, touch)?;
-            self.watcher.record(
-                part.allocation,
-                actor,
-                touch,
-                part.accesses(|_| SIZE),
-                |lane| {
-                    // SAFETY: `take_part` found `SIZE` bytes at each offset to be inside the data, the
-                    // shadow is as long, and `record` keeps other threads off the page.
-                    unsafe {
-                        part.data(lane).write(values[lane]);
-                        if !part.settled {
-                            part.allocation
-                                .shadow
-                                .as_ptr()
-                                .add(part.offset(lane))
-                                .write_bytes(1, SIZE);
-                        }
+            self.record_writes(&part, SIZE, (actor, touch), |lane| {
+                // SAFETY: `take_part` found `SIZE` bytes at each offset to be inside the data, the
+                // shadow is as long, and `record_writes` keeps other threads off the page.
+                unsafe {
+                    part.data(lane).write(values[lane]);
+                    if !part.settled {
+                        part.allocation.shadow.as_ptr().add(part.offset(lane)).write_bytes(1, SIZE);
                     }
-                    Ok(())
-                },
-            )?;
+                }
+                Ok(())
+            })?;
         }
         Ok(())
     }
@@ -210,22 +199,29 @@ impl<'a> View<'a> {
         while request.mask != 0 {
             let part = self.take_part(&mut request, SIZE, true)?;
             counters.global_load_sectors += traffic::sectors(&part.distances, part.mask);
-            self.watcher.watches(part.allocation, touch)?;
-            self.watcher.record(
-                part.allocation,
-                actor,
-                touch,
-                part.accesses(|_| SIZE),
-                |lane| {
-                    part.check_written(1 << lane, |_| SIZE)?;
-                    // SAFETY: `take_part` found `SIZE` bytes at each offset to be inside the mapping,
-                    // and `record` keeps other threads off the page.
-                    unsafe { part.data(lane).write(update(lane, part.data(lane).read())) };
-                    Ok(())
-                },
-            )?;
+            self.record_writes(&part, SIZE, (actor, touch), |lane| {
+                part.check_written(1 << lane, |_| SIZE)?;
+                // SAFETY: `take_part` found `SIZE` bytes at each offset to be inside the mapping,
+                // and `record_writes` keeps other threads off the page.
+                unsafe { part.data(lane).write(update(lane, part.data(lane).read())) };
+                Ok(())
+            })?;
         }
         Ok(())
+    }
+
+    /// Checks and notes the writes of `part`, of `size` bytes each. `perform` makes a lane's, and no
+    /// other host thread touches the page meanwhile.
+    #[inline(always)]
+    fn record_writes(
+        &mut self,
+        part: &Part,
+        size: usize,
+        (actor, touch): (Actor, Touch),
+        perform: impl FnMut(usize) -> Outcome,
+    ) -> Outcome {
+        self.watcher.watches(part.allocation, touch)?;
+        self.watcher.record(part.allocation, actor, touch, part.accesses(|_| size), perform)
     }
 }
 
