@@ -16,7 +16,7 @@ const SKEWED: &str = "ia-wikiquote";
 /// Each with its multiprocessors.
 const DEVICES: [(&str, f64); 2] = [("sm_70", 80.0), ("sm_80", 108.0)];
 
-/// The figures that [`figures`] gives, each with its target.
+/// The figures that [`figures`] gives, each with its limit.
 const ROWS: [(&str, &str); 12] = [
     ("Launches, the most, with f16 storage", "1"),
     ("The same with f32 storage", "2 or fewer"),
@@ -64,7 +64,7 @@ pub fn run() -> Result<()> {
     let (small, large) = (samples(&shared.join("matrices"))?, samples(&shared.join("large"))?);
     let [older, newer] = DEVICES.map(|device| figures(device, &small, &large));
     let (older, newer) = (older?, newer?);
-    println!("| Counted on the emulator | Target | sm_70 | sm_80 |\n|---|---|---|---|");
+    println!("| Counted on the emulator | Limit | sm_70 | sm_80 |\n|---|---|---|---|");
     for (row, (figure, target)) in ROWS.iter().enumerate() {
         let digits = if row < 2 { 0 } else { 2 };
         println!("| {figure} | {target} | {:.digits$} | {:.digits$} |", older[row], newer[row]);
