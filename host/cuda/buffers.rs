@@ -61,12 +61,7 @@ impl<'a, S: Element> Checked<'a, S> {
         let _current = self.a.gpu.enter()?;
         // SAFETY: `new` has checked the sizes, the overlap and the workspace, and the caller
         // vouches for the contexts and the lifetimes.
-        unsafe {
-            if converting {
-                self.a.convert(operands.b, self.workspace, stream)?;
-            }
-            self.a.multiply(operands, self.workspace, stream)
-        }
+        unsafe { self.a.enqueue(operands, converting, self.workspace, stream) }
     }
 }
 

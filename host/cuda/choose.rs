@@ -4,12 +4,12 @@ use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::Arc;
 
 use super::driver::Gpu;
-use super::kernel::{TileShape, Variant, check_precision, convert, is_narrow};
+use super::kernel::convert::Pass;
+use super::kernel::{TileShape, Variant, check_precision, is_narrow};
 use super::pack::{Counts, Survey};
-use super::recipe::{Blocked, Recipe, used_columns};
+use super::recipe::{Blocked, Parts, Recipe, used_columns};
 use super::schedule::Setting;
 use super::search;
-use super::shared::layout::carries_csr;
 use super::workspace::MAX_COLUMNS;
 use crate::blocking::{Grouping, MAX_HEIGHT, sample};
 use crate::matrix::Sparsity;
@@ -21,43 +21,54 @@ const NEAR_TIE: f64 = 1.08;
 const LEAST_DENSITY: f64 = 0.05;
 
 /// The runs of one grouping, for each height of tile.
-type Surveys = BTreeMap<u32, Survey>;
+type Surveys = BTreeMap<u32, Arc<Survey>>;
 
 /// A recipe with its estimated cost, and its blocking in words.
 pub(super) struct Candidate {
     pub(super) recipe: Recipe,
+    pub(super) parts: Parts,
     pub(super) blocking: String,
     clocks: f64,
     bytes: f64,
     underfills: bool,
 }
 
-/// The recipe for `a` under `options`, with B and C held in `storage`, and the reason for it.
+/// The outcome of choosing.
+pub(super) struct Chosen {
+    pub(super) best: Candidate,
+    pub(super) reason: String,
+    /// The rows of B that A uses, ascending.
+    pub(super) used_rows: Vec<u32>,
+}
+
+/// The recipe for `a` under `options`, with B and C held in `storage`.
 pub(super) fn choose(
     gpu: &Gpu,
     a: &Sparsity,
     options: &PlanOptions,
     (storage, precision): (Precision, Precision),
-) -> Result<(Candidate, String)> {
+) -> Result<Chosen> {
     check_precision(gpu, precision)?;
     let shape = options.tile.as_deref().map(TileShape::named).transpose()?;
     let format = format(shape, options.format, precision)?;
-    shape.map_or(Ok(()), |shape| shape.check(gpu, precision))?;
+    shape.map_or(Ok(()), |shape| shape.check(gpu, (storage, precision)))?;
     memory::ensure(5 * a.cols() as u128, "listing the columns", memory::SMALLER_MATRIX)?;
 
     let (n, partition) =
         (options.expected_n().min(MAX_COLUMNS) as u32, options.blocking.partition());
     let plain = Recipe { storage, precision, n, partition, on_tensor_cores: None };
-    let setting = plain.setting(gpu, a, used_columns(a).len());
+    let used_rows = used_columns(a);
+    let setting = plain.setting(gpu, a, used_rows.len());
     let chooser = Chooser { setting, a, options, shape, plain };
     let named = || "asked for by name".into();
-    Ok(match format {
+    let (best, reason) = match format {
         Format::Csr => (chooser.csr(precision)?, named()),
         Format::Tiles => (chooser.tiles(&[precision], false)?, named()),
         Format::Vbr => (chooser.vbr(&[precision])?, named()),
         Format::Auto if is_narrow(precision) => chooser.cheapest()?,
         Format::Auto => (chooser.csr(precision)?, format!("{precision} runs on CUDA cores")),
-    })
+    };
+    Ok(Chosen { best, reason, used_rows })
 }
 
 /// The format that the options come to, if they agree.
@@ -89,8 +100,8 @@ struct Chooser<'a> {
 }
 
 impl Chooser<'_> {
-    /// The best of all formats. A B in f32 may be read as it is, which spares its conversion and
-    /// keeps at least as many digits: by CUDA cores, or from sm_80 on by tensor cores in tf32.
+    /// The best of all formats. A B in f32 may also be multiplied with more digits than were asked
+    /// for, which spares its conversion: by CUDA cores, or from sm_80 on by tensor cores in tf32.
     fn cheapest(&self) -> Result<(Candidate, String)> {
         let Recipe { storage, precision, n, .. } = self.plain;
         let mut precisions = vec![precision];
@@ -124,7 +135,7 @@ impl Chooser<'_> {
         let precision = Variant::csr(self.setting.gpu, precision).precision;
         let recipe = Recipe { precision, ..self.plain.clone() };
         let parts = recipe.parts(self.setting.gpu, self.a)?;
-        Ok(self.candidate(recipe, &[(parts[0].0, &parts[0].1)], "none".into()))
+        Ok(self.candidate(recipe, parts, "none".into()))
     }
 
     /// With `mixed`, windows with too little reuse go to CUDA cores where that pays.
@@ -150,9 +161,9 @@ impl Chooser<'_> {
             self.shapes(Format::Tiles, precisions, &grouping, suits, describe)?;
         let mut splits = Vec::new();
         for &precision in precisions.iter().filter(|_| mixed) {
-            let carries = |shape: TileShape| carries_csr(shape.height, shape.columns);
             let can_mix = |whole: &&Candidate| {
-                whole.recipe.precision == precision && whole.recipe.shape().is_some_and(carries)
+                whole.recipe.precision == precision
+                    && whole.recipe.shape().is_some_and(TileShape::carries_csr)
             };
             if let Some(whole) = candidates.iter().find(can_mix) {
                 splits.extend(self.mixed(whole, &surveys)?);
@@ -185,7 +196,7 @@ impl Chooser<'_> {
         let (kept, rest) = survey.without(&blocked.left_out);
         let rest = Survey::of_rows(csr.packing(), a, rest)?;
         let blocking = format!("{}; {count} with too little go to CUDA cores", whole.blocking);
-        Ok(Some(self.candidate(recipe, &[(variant, &kept), (csr, &rest)], blocking)))
+        Ok(Some(self.candidate(recipe, vec![(variant, kept.into()), (csr, rest.into())], blocking)))
     }
 
     fn vbr(&self, precisions: &[Precision]) -> Result<Candidate> {
@@ -209,8 +220,9 @@ impl Chooser<'_> {
         let (gpu, a) = (self.setting.gpu, self.plain.pattern(self.a));
         let (mut surveys, mut candidates) = (BTreeMap::new(), Vec::new());
         for &precision in precisions {
-            let is_open =
-                |shape: &TileShape| shape.format() == format && shape.is_candidate(gpu, precision);
+            let is_open = |shape: &TileShape| {
+                shape.format() == format && shape.is_candidate(gpu, (self.plain.storage, precision))
+            };
             let open: Vec<_> = TileShape::all().iter().copied().filter(is_open).collect();
             let suitable: Vec<_> = open.iter().copied().filter(&suits).collect();
             let shapes = self
@@ -219,12 +231,8 @@ impl Chooser<'_> {
             for shape in shapes {
                 let (variant, height) = (Variant::new(gpu, shape, precision), shape.height);
                 if let Entry::Vacant(entry) = surveys.entry(height) {
-                    entry.insert(Survey::of_groups(
-                        variant.packing(),
-                        a,
-                        grouping,
-                        height as usize,
-                    )?);
+                    let survey = Survey::of_groups(variant.packing(), a, grouping, height as usize);
+                    entry.insert(Arc::new(survey?));
                 }
                 let blocked = Blocked { shape, grouping: grouping.clone(), left_out: Vec::new() };
                 let recipe =
@@ -232,7 +240,7 @@ impl Chooser<'_> {
                 let survey = &surveys[&height];
                 candidates.push(self.candidate(
                     recipe,
-                    &[(variant, survey)],
+                    vec![(variant, survey.clone())],
                     describe(shape, survey),
                 ));
             }
@@ -248,28 +256,26 @@ impl Chooser<'_> {
         })
     }
 
-    fn candidate(
-        &self,
-        recipe: Recipe,
-        parts: &[(Variant, &Survey)],
-        blocking: String,
-    ) -> Candidate {
-        let (Setting { gpu, model, n, used_rows, .. }, schedule) =
-            (self.setting, self.setting.schedule(parts));
-        let conversion = recipe.converts().then(|| convert::Grid::new(gpu, used_rows, n).work());
+    fn candidate(&self, recipe: Recipe, parts: Parts, blocking: String) -> Candidate {
+        let (model, schedule) = (self.setting.model, self.setting.schedule(&parts));
+        let conversion = recipe.converts().then(|| self.setting.pass(Pass::Converting));
         let clocks = schedule.clocks + conversion.map_or(0.0, |work| model.clocks(&work));
         let bytes = schedule.bytes + conversion.map_or(0.0, |work| work.total.bytes);
-        Candidate { recipe, blocking, bytes, clocks, underfills: schedule.underfills }
+        Candidate { recipe, parts, blocking, bytes, clocks, underfills: schedule.underfills }
     }
 }
 
 /// Of those that fill the device, or of all if none does, the cheapest. A near tie goes to the first
-/// of those that move the fewest bytes, which suffer least when L2 is cold or shared.
+/// of those that move the fewest bytes, which suffer least when L2 is cold or shared, but never at
+/// the price of a second launch.
 fn best(candidates: impl IntoIterator<Item = Candidate>) -> Option<Candidate> {
     let mut candidates = Vec::from_iter(candidates);
     let any_fills = candidates.iter().any(|candidate| !candidate.underfills);
     candidates.retain(|candidate| !(any_fills && candidate.underfills));
-    let least = candidates.iter().map(|candidate| candidate.clocks).fold(f64::INFINITY, f64::min);
-    let near = candidates.into_iter().filter(|candidate| candidate.clocks <= NEAR_TIE * least);
+    let cheapest = candidates.iter().min_by(|left, right| left.clocks.total_cmp(&right.clocks))?;
+    let (least, may_convert) = (cheapest.clocks, cheapest.recipe.converts());
+    let near = candidates.into_iter().filter(|candidate| {
+        candidate.clocks <= NEAR_TIE * least && (may_convert || !candidate.recipe.converts())
+    });
     near.reduce(|best, next| if NEAR_TIE * next.bytes < best.bytes { next } else { best })
 }

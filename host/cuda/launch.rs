@@ -4,11 +4,14 @@
 use cust::sys::{self, CUstream};
 
 use super::driver::Doing;
-use super::kernel::{bytes, convert};
+use super::kernel::bytes;
+use super::kernel::convert::Grid;
 use super::module::Loaded;
 use super::resident::{Resident, ResidentPart};
 use super::scaling::scaled;
-use super::shared::arguments::{Conversion, Dense, Divisor, Global, Input, Output, Part, Product};
+use super::shared::arguments::{
+    Conversion, Dense, Divisor, Global, Input, MeasuredProduct, Output, Part, Product,
+};
 use super::shared::layout::CHUNK;
 use super::shared::range::log2;
 use super::workspace::Workspace;
@@ -38,8 +41,8 @@ impl Dense {
 impl Resident {
     /// Fails if a B of `n` columns would take a larger grid than a device allows.
     pub(super) fn check_grids(&self, n: u32) -> Result<()> {
-        let blocks = self.parts.iter().map(|part| part.grid(n).1).sum();
-        let items = self.converter.as_ref().map_or(0, |_| self.conversion_grid(n).items);
+        let (items, further) = self.pass_grid(n).map_or((0, 0), |grid| (grid.items, grid.blocks));
+        let blocks = self.parts.iter().map(|part| part.grid(n).1).sum::<u64>() + u64::from(further);
         if items.max(blocks) <= GRID_LIMIT {
             return Ok(());
         }
@@ -47,24 +50,48 @@ impl Resident {
         Err(Error::new(ErrorKind::Range, cause, "multiply fewer columns at a time"))
     }
 
-    /// Enqueues the conversion of `b`, if the precision needs one.
+    /// Enqueues a product or, without `converting`, only its main launch once more.
     ///
     /// # Safety
-    /// As for [`Self::multiply`].
-    pub(super) unsafe fn convert(
+    /// The context is current. `S` is the type that the matrix was packed from. The workspace
+    /// suits the matrix, and C is not empty. B and C are valid for `n` columns of the matrix's
+    /// shape in the recipe's storage, and do not overlap. All of that memory lives, and nothing
+    /// else writes it or reads C, until the stream has done the work.
+    pub(super) unsafe fn enqueue<S: Element>(
         &self,
-        b: Dense,
+        operands: Operands<S>,
+        converting: bool,
         workspace: &mut Workspace,
         stream: CUstream,
     ) -> Result<()> {
-        let Some((converter, tolerance)) = self.converter.as_ref().zip(self.tolerance) else {
-            return Ok(());
-        };
-        let (n, grid) = (workspace.n, self.conversion_grid(workspace.n));
+        let product = self.product(operands, workspace);
+        let blocks = product.on_tensor_cores.blocks + product.on_cuda_cores.blocks;
+        let threads = self.parts[0].variant.block(workspace.n).threads;
+        // SAFETY: the workspace holds the findings and any copy of B, which `Needs` has sized for
+        // these rows and `n`. `pack` has made the tasks for this kernel from a checked matrix, so
+        // that they name only rows of B, C and the partial sums, which the caller vouches for.
+        unsafe {
+            match (self.pass_over(operands.b, workspace), &self.converter) {
+                (Some((grid, measuring)), None) => {
+                    let job = MeasuredProduct { product, measuring };
+                    return launch(&self.code, (blocks + grid.blocks, threads), &job, stream);
+                }
+                (Some((grid, job)), Some(converter)) if converting => {
+                    launch(converter, (grid.blocks, grid.threads), &job, stream)?;
+                }
+                _ => {}
+            }
+            launch(&self.code, (blocks, threads), &product, stream)
+        }
+    }
+
+    /// The pass that measures `b`, if there is one. The workspace notes what `b` is held to.
+    fn pass_over(&self, b: Dense, workspace: &mut Workspace) -> Option<(Grid, Conversion)> {
+        let (n, grid, tolerance) = (workspace.n, self.pass_grid(workspace.n)?, self.tolerance?);
         let job = Conversion {
             source: b,
             target: workspace.converted(),
-            rows: Global::at(converter.rows.address()),
+            rows: Global::at(self.listed_rows.address()),
             findings: workspace.findings(),
             limits: tolerance.limits(grid.span.min(n)),
             items: grid.items as u32,
@@ -74,24 +101,14 @@ impl Resident {
             lanes_log2: grid.lanes.ilog2(),
         };
         workspace.held_to = Some((job.limits, tolerance.allows_zero_rows()));
-        // SAFETY: the workspace holds the findings and the target, which `Needs` has sized for
-        // these rows and `n`; the caller vouches for the source.
-        unsafe { launch(&converter.code, (grid.blocks, convert::THREADS), &job, stream) }
+        Some((grid, job))
     }
 
-    /// Enqueues the launch that multiplies, after [`Self::convert`].
-    ///
-    /// # Safety
-    /// The context is current. `S` is the type that the matrix was packed from. The workspace
-    /// suits the matrix, and C is not empty. B and C are valid for `n` columns of the matrix's
-    /// shape in the recipe's storage, and do not overlap. All of that memory lives, and nothing
-    /// else writes it or reads C, until the stream has done the work.
-    pub(super) unsafe fn multiply<S: Element>(
+    fn product<S: Element>(
         &self,
         Operands { alpha, b, beta, c }: Operands<S>,
         workspace: &Workspace,
-        stream: CUstream,
-    ) -> Result<()> {
+    ) -> Product<S> {
         let (alpha, alpha_exponent) =
             if self.tolerance.is_some() { split(alpha) } else { (alpha, 0) };
         let part = |on_cuda_cores: bool| {
@@ -100,7 +117,7 @@ impl Resident {
             };
             self.parts.iter().find(is_it).map_or(NO_PART, |part| part.arguments(workspace.n))
         };
-        let product = Product {
+        Product {
             on_tensor_cores: part(false),
             on_cuda_cores: part(true),
             b: match self.converter {
@@ -123,16 +140,11 @@ impl Resident {
                 n: workspace.n,
                 c_like_b: (bytes(self.recipe.storage) == 2).into(),
             },
-        };
-        let blocks = product.on_tensor_cores.blocks + product.on_cuda_cores.blocks;
-        let threads = self.parts[0].variant.block(workspace.n).threads;
-        // SAFETY: `pack` has made the tasks for this kernel from a checked matrix, so that they
-        // name only rows of B, C and the partial sums, which the caller vouches for.
-        unsafe { launch(&self.code, (blocks, threads), &product, stream) }
+        }
     }
 
-    fn conversion_grid(&self, n: u32) -> convert::Grid {
-        convert::Grid::new(&self.gpu, self.used_rows.len() as u32, n)
+    fn pass_grid(&self, n: u32) -> Option<Grid> {
+        Some(Grid::new(&self.gpu, self.recipe.pass()?, self.used_rows.len() as u32, n))
     }
 }
 

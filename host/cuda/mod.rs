@@ -6,8 +6,9 @@
 //!
 //! # Range
 //!
-//! Nothing looks at a B on the device that tensor cores read as it is. The error bound then holds
-//! unless a row of B that matters has only subnormal entries, or in bf16 and tf32 any above 10³³.
+//! Nothing looks at a B on the device that tensor cores take unscaled: one in f16 or bf16, or
+//! under the precision tf32. The error bound then holds unless a row of B that matters has only
+//! subnormal entries, or in bf16 and tf32 any above 10³³.
 //! Entries of A below 2⁻²⁸ of their row's largest keep fewer digits in f16, which shows only where
 //! the larger ones meet rows of zeros in B.
 

@@ -97,6 +97,11 @@ impl Work {
             ..self
         }
     }
+
+    /// With the few and short blocks of `other` in the same launch. They add work, but no wave.
+    pub(super) fn with_short_blocks(self, other: Self) -> Self {
+        Self { blocks: self.blocks, round_trips: self.round_trips, ..self.beside(other) }
+    }
 }
 
 /// A device's sizes and peak rates.

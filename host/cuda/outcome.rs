@@ -2,7 +2,6 @@
 
 use ndarray::{ArrayView1, ArrayView2};
 
-use super::recipe::used_columns;
 use crate::backend::range;
 use crate::element::Real;
 use crate::matrix::Csr;
@@ -13,28 +12,20 @@ pub(super) fn is_finite<'a, T: Element>(values: impl IntoIterator<Item = &'a T>)
 }
 
 /// Fails if `c`, the result for `alpha`, `a`, `b` and a finite βC, has overflowed, or has a row
-/// of zeros only because all its terms were too small.
+/// of zeros only because all its terms were too small. `a` uses only `used_rows` of `b`.
 pub(super) fn check<T: Element>(
     alpha: T::Sum,
-    a: &Csr<T::Sum>,
+    (a, used_rows): (&Csr<T::Sum>, &[u32]),
     b: ArrayView2<T>,
     c: ArrayView2<T>,
 ) -> Result<()> {
-    if overflowed(alpha, a, b, c) {
+    let overflowed = !is_finite(c)
+        && is_finite(a.values().iter().chain([&alpha]))
+        && used_rows.iter().all(|&row| is_finite(b.row(row as usize)));
+    if overflowed {
         return Err(range::overflow::<T>());
     }
     underflowed(alpha, a, b, c).map_or(Ok(()), |row| Err(range::underflow::<T>(row)))
-}
-
-fn overflowed<T: Element>(
-    alpha: T::Sum,
-    a: &Csr<T::Sum>,
-    b: ArrayView2<T>,
-    c: ArrayView2<T>,
-) -> bool {
-    !is_finite(c)
-        && is_finite(a.values().iter().chain([&alpha]))
-        && used_columns(a.sparsity()).iter().all(|&row| is_finite(b.row(row as usize)))
 }
 
 fn underflowed<T: Element>(

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::driver::Gpu;
+use super::kernel::convert::Pass;
 use super::kernel::{TileShape, Variant, bytes};
 use super::model::Model;
 use super::pack::{Pattern, Survey};
@@ -15,7 +16,7 @@ use crate::{Format, Precision, Result};
 pub(super) struct Recipe {
     /// The type of B and C, named by its precision.
     pub(super) storage: Precision,
-    /// What the kernels read B as.
+    /// What the kernels multiply in.
     pub(super) precision: Precision,
     /// The columns of B that the work is cut for.
     pub(super) n: u32,
@@ -33,6 +34,9 @@ pub(super) struct Blocked {
     pub(super) left_out: Vec<bool>,
 }
 
+/// The kernels of a launch, each with its rows. Together they have each row once.
+pub(super) type Parts = Vec<(Variant, Arc<Survey>)>;
+
 impl Recipe {
     pub(super) fn shape(&self) -> Option<TileShape> {
         self.on_tensor_cores.as_ref().map(|blocked| blocked.shape)
@@ -42,9 +46,16 @@ impl Recipe {
         self.shape().map_or(Format::Csr, TileShape::format)
     }
 
+    /// How B is measured, if it is scaled and rounded to fewer bytes.
+    pub(super) fn pass(&self) -> Option<Pass> {
+        let in_registers = self.shape().is_some_and(TileShape::rounds_b);
+        let pass = if in_registers { Pass::Measuring } else { Pass::Converting };
+        (bytes(self.precision) < bytes(self.storage)).then_some(pass)
+    }
+
     /// Whether a launch of its own must round B first.
     pub(super) fn converts(&self) -> bool {
-        bytes(self.precision) < bytes(self.storage)
+        self.pass() == Some(Pass::Converting)
     }
 
     /// What A or B is rounded to, if either is. The rows of A are then scaled to suit it.
@@ -56,20 +67,21 @@ impl Recipe {
         Pattern { sparsity, partition: &self.partition }
     }
 
-    /// The kernels of the launch, each with its rows. Together they have each row once.
-    pub(super) fn parts(&self, gpu: &Gpu, a: &Sparsity) -> Result<Vec<(Variant, Survey)>> {
+    /// Surveys `a` anew. The candidate that a recipe came from has the same parts.
+    pub(super) fn parts(&self, gpu: &Gpu, a: &Sparsity) -> Result<Parts> {
         let (a, csr) = (self.pattern(a), Variant::csr(gpu, self.precision));
-        let of_rows = |rows| Result::<_>::Ok((csr, Survey::of_rows(csr.packing(), a, rows)?));
+        let of_rows =
+            |rows| Result::<_>::Ok((csr, Survey::of_rows(csr.packing(), a, rows)?.into()));
         let Some(Blocked { shape, grouping, left_out }) = &self.on_tensor_cores else {
             return Ok(vec![of_rows((0..a.sparsity.rows() as u32).collect())?]);
         };
         let variant = Variant::new(gpu, *shape, self.precision);
         let survey = Survey::of_groups(variant.packing(), a, grouping, shape.height as usize)?;
         if left_out.is_empty() {
-            return Ok(vec![(variant, survey)]);
+            return Ok(vec![(variant, survey.into())]);
         }
         let (survey, rest) = survey.without(left_out);
-        Ok(vec![(variant, survey), of_rows(rest)?])
+        Ok(vec![(variant, survey.into()), of_rows(rest)?])
     }
 
     pub(super) fn setting<'a>(&self, gpu: &'a Gpu, a: &Sparsity, used_rows: usize) -> Setting<'a> {

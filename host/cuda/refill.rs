@@ -35,7 +35,8 @@ impl Refiller {
         let (gpu, recipe, what) = (&resident.gpu, &resident.recipe, "the places of the values");
         index(a.nnz(), "nonzeros")?;
         memory::ensure(8 * a.nnz() as u128 + 48 * a.rows() as u128, what, memory::SMALLER_MATRIX)?;
-        let layout = Layout::new(gpu, a, recipe, resident.used_rows.len())?;
+        let layout =
+            Layout::new(gpu, a, (recipe, recipe.parts(gpu, a)?), resident.used_rows.len())?;
 
         let (mut addresses, mut rounded) = (vec![0_u64; a.nnz()], vec![false; a.rows()]);
         for (part, on_device) in layout.parts.iter().zip(&resident.parts) {

@@ -7,7 +7,7 @@ use super::driver::{Buffer, Gpu};
 use super::kernel::{Variant, convert};
 use super::module::Loaded;
 use super::pack::{LaidOut, Layout};
-use super::recipe::{Recipe, used_columns};
+use super::recipe::{Parts, Recipe, used_columns};
 use super::scaling::{Tolerance, row_exponents};
 use crate::matrix::Csr;
 use crate::{Element, Format, Precision, Result};
@@ -30,7 +30,9 @@ pub(crate) struct Resident {
     pub(super) used_rows_hash: u64,
     /// Present if A or B is rounded to less than f32.
     pub(super) tolerance: Option<Tolerance>,
-    pub(super) converter: Option<Converter>,
+    pub(super) converter: Option<Arc<Loaded>>,
+    /// The used rows, for the pass that measures B. Empty if there is none, or if A uses all.
+    pub(super) listed_rows: Buffer,
     pub(super) gpu: Arc<Gpu>,
 }
 
@@ -44,20 +46,23 @@ pub(super) struct ResidentPart {
     pub(super) values: Buffer,
 }
 
-/// What converting B takes.
-pub(super) struct Converter {
-    pub(super) code: Arc<Loaded>,
-    /// The rows of B that A uses; empty if it uses all.
-    pub(super) rows: Buffer,
-}
-
 impl Resident {
     /// Packs `a` by `recipe`, and waits until it is on the device.
     pub(super) fn new<T: Element>(gpu: &Arc<Gpu>, a: &Csr<T>, recipe: Recipe) -> Result<Self> {
+        let (parts, used_rows) = (recipe.parts(gpu, a.sparsity())?, used_columns(a.sparsity()));
+        Self::surveyed(gpu, a, (recipe, parts), used_rows)
+    }
+
+    /// As [`Self::new`], for a caller who has the recipe's parts and the columns that `a` uses.
+    pub(super) fn surveyed<T: Element>(
+        gpu: &Arc<Gpu>,
+        a: &Csr<T>,
+        (recipe, surveys): (Recipe, Parts),
+        used_rows: Vec<u32>,
+    ) -> Result<Self> {
         let pattern = a.sparsity();
-        let used_rows = used_columns(pattern);
         let Layout { parts: laid_out, mut joins } =
-            Layout::new(gpu, pattern, &recipe, used_rows.len())?;
+            Layout::new(gpu, pattern, (&recipe, surveys), used_rows.len())?;
         let exponents = row_exponents(a, recipe.rounding());
         joins.scale(&exponents);
 
@@ -78,11 +83,12 @@ impl Resident {
         }
 
         let main = parts[0].variant;
-        let converter = recipe.converts().then(|| {
-            let listed = if used_rows.len() == pattern.cols() { &[] } else { &used_rows[..] };
-            let code = gpu.load(&convert::entry(recipe.precision), convert::SHARED_BYTES)?;
-            Result::<_>::Ok(Converter { code, rows: gpu.upload(listed, "the columns of A")? })
-        });
+        let converter = recipe
+            .converts()
+            .then(|| gpu.load(&convert::entry(recipe.precision), convert::SHARED_BYTES));
+        let lists_rows = recipe.pass().is_some() && used_rows.len() < pattern.cols();
+        let listed_rows =
+            gpu.upload(if lists_rows { &used_rows[..] } else { &[] }, "the columns of A")?;
         let resident = Self {
             shape: (pattern.rows(), pattern.cols()),
             parts,
@@ -94,6 +100,7 @@ impl Resident {
             used_rows,
             tolerance: tolerance(&recipe, a, &exponents),
             converter: converter.transpose()?,
+            listed_rows,
             recipe,
             gpu: gpu.clone(),
         };

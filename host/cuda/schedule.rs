@@ -1,6 +1,9 @@
 //! Foreseeing the work of a launch, and cutting its runs so that it fills the device.
 
+use std::sync::Arc;
+
 use super::driver::Gpu;
+use super::kernel::convert::{Grid, Pass};
 use super::kernel::{Block, Cost, Variant};
 use super::model::{Model, Units, Work};
 use super::pack::{Counts, Cut, Joins, Survey};
@@ -49,20 +52,23 @@ pub(super) struct Schedule {
 
 impl Setting<'_> {
     /// The best cuts for one launch of `parts`, whose first sets the kernel.
-    pub(super) fn schedule(&self, parts: &[(Variant, &Survey)]) -> Schedule {
+    pub(super) fn schedule(&self, parts: &[(Variant, Arc<Survey>)]) -> Schedule {
         let loads: Vec<_> =
-            parts.iter().map(|(variant, survey)| (self.load(variant), *survey)).collect();
+            parts.iter().map(|(variant, survey)| (self.load(variant), &**survey)).collect();
         let mut chosen: Vec<_> = loads
             .iter()
             .map(|(load, survey)| load.with(survey, Cut { limit: 4, reach: 4 }))
             .collect();
+        let measures = parts.iter().any(|(variant, _)| variant.shape.rounds_b());
+        let measuring = measures.then(|| self.pass(Pass::Measuring));
         let rate = |chosen: &[(Cut, Work)]| {
             let work =
                 chosen.iter().map(|&(_, work)| work).reduce(Work::beside).unwrap_or_default();
             let worth = self.nnz as f64 * f64::from(self.n) / WORTH_A_BLOCK;
             (
                 work.blocks < self.model.multiprocessors && worth >= self.model.multiprocessors,
-                self.model.clocks(&work),
+                self.model
+                    .clocks(&measuring.map_or(work, |measuring| work.with_short_blocks(measuring))),
             )
         };
         for (part, (load, survey)) in loads.iter().enumerate() {
@@ -75,16 +81,22 @@ impl Setting<'_> {
             }
         }
         let (underfills, clocks) = rate(&chosen);
-        let bytes = chosen.iter().map(|(_, work)| work.total.bytes).sum();
+        let works = chosen.iter().map(|&(_, work)| work).chain(measuring);
+        let bytes = works.map(|work| work.total.bytes).sum();
         Schedule { bytes, cuts: chosen.iter().map(|&(cut, _)| cut).collect(), clocks, underfills }
+    }
+
+    /// The work of going over B once.
+    pub(super) fn pass(&self, pass: Pass) -> Work {
+        Grid::new(self.gpu, pass, self.used_rows, self.n).work()
     }
 
     /// What `variant` has to do in this product, whatever the matrix.
     pub(super) fn load(&self, variant: &Variant) -> Load<'_> {
         let block = variant.block(self.n);
         let mut cost = variant.shape.cost(variant, &block);
-        let converted = variant.bytes() < self.stored_bytes;
-        if !converted && !(self.n * variant.bytes()).is_multiple_of(CHUNK) {
+        let converted = variant.gathered_bytes() < self.stored_bytes;
+        if !converted && !(self.n * variant.gathered_bytes()).is_multiple_of(CHUNK) {
             cost.per_step.instructions *= UNALIGNED;
         }
         let panels = f64::from(self.n.div_ceil(block.columns));
@@ -112,7 +124,8 @@ impl Load<'_> {
     }
 
     fn row_bytes(&self) -> f64 {
-        (f64::from(self.setting.n) * f64::from(self.variant.bytes()) / f64::from(SECTOR)).ceil()
+        (f64::from(self.setting.n) * f64::from(self.variant.gathered_bytes()) / f64::from(SECTOR))
+            .ceil()
             * f64::from(SECTOR)
     }
 

@@ -37,7 +37,7 @@ pub struct Workspace {
     needs: Needs,
     converted: Buffer,
     partials: Buffer,
-    /// The [`Findings`] of the conversion, then the counters of the joins.
+    /// The [`Findings`] about B, then the counters of the joins.
     state: Buffer,
     /// What the last B was held to, and whether it may have rows of zeros.
     pub(super) held_to: Option<(Limits, bool)>,
@@ -79,7 +79,7 @@ impl Needs {
     }
 }
 
-/// What the conversion has found B to be.
+/// What measuring B has found it to be.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Verdict {
     Fine,
@@ -109,9 +109,10 @@ impl Workspace {
     /// Waits for `stream`, and fails if the B of the last product was out of the range of the
     /// plan's precision: C may then be past its error bound.
     ///
-    /// A B in f32 that is converted is scaled as a whole. So the largest entries of its rows must
-    /// lie within a factor of about 10⁶ of each other in f16, and 10³⁰ in bf16. A B that is read as
-    /// it is has no such limit.
+    /// A B in f32 is scaled before it is rounded to 16 bits, and many rows share a scale. So the
+    /// largest entries of its rows must lie within a factor of about 10⁶ of each other in f16, and
+    /// 10³⁰ in bf16. A B that is not scaled is not measured either, so this cannot tell whether
+    /// it keeps to [its wider limits](crate::cuda#range). In tf32 no B is scaled.
     pub fn check(&self, stream: &Stream) -> Result<()> {
         let _current = self.gpu.enter()?;
         stream.synchronize().doing("multiplying")?;
@@ -134,7 +135,7 @@ impl Workspace {
         Err(Error::new(ErrorKind::Range, cause, remedy))
     }
 
-    /// Of the last conversion, which has finished.
+    /// Of the last product, which has finished.
     pub(super) fn verdict(&self) -> Result<Verdict> {
         let Some((limits, zero_rows_allowed)) = self.held_to else { return Ok(Verdict::Fine) };
         let mut fields = [0; 4];

@@ -8,7 +8,7 @@ use crate::epilogue::Epilogue;
 use crate::intrinsics::memory::{Chunk, Shared};
 use crate::intrinsics::opaque;
 use crate::intrinsics::thread::{block_idx_x, sync_threads, thread_idx_x};
-use crate::join::{Written, join};
+use crate::join::Written;
 use crate::number::{Number, Real, add};
 use crate::shared::arguments::{Destination, Global, Part, Product, Task};
 use crate::shared::layout::{BATCH, CHUNK, TASK_WORDS, WARP, WARPS};
@@ -23,12 +23,14 @@ type Sums = [Chunk; 2];
 /// `product` and the launch must be as the host's `launch` module makes them.
 #[inline(always)]
 pub unsafe fn run<N: Number>(product: &Product<N::Sum>) {
-    join::<N>(&product.output, run_block::<N>(product, block_idx_x()));
+    let (written, b_exponent) = run_block::<N>(product, block_idx_x());
+    Epilogue::<N>::new(&product.output, b_exponent).join(written);
 }
 
-/// Does the work of one `block` of those on CUDA cores, short of joining.
+/// Does the work of one `block` of those on CUDA cores, short of joining. Returns what it has
+/// written, and the power of two that B was multiplied by.
 #[inline(always)]
-pub unsafe fn run_block<N: Number>(product: &Product<N::Sum>, block: u32) -> Written {
+pub unsafe fn run_block<N: Number>(product: &Product<N::Sum>, block: u32) -> (Written, i32) {
     let part = &product.on_cuda_cores;
     let ((panel, block), thread, shift) =
         (part.blocks_per_panel.divide(block), thread_idx_x(), part.lanes_log2);
@@ -70,7 +72,7 @@ pub unsafe fn run_block<N: Number>(product: &Product<N::Sum>, block: u32) -> Wri
         );
     }
     let destination = if column == first_column { destination } else { Destination::NOWHERE };
-    Written { destination, first_column, columns, b_exponent: b.exponent }
+    (Written { destination, first_column, columns }, b.exponent)
 }
 
 /// The task's sums. `load_b` loads one of this lane's chunks of a row of B, counted from one. For the row

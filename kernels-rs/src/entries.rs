@@ -4,10 +4,12 @@ use crate::intrinsics::thread::launch_bounds;
 use crate::number::F16;
 #[cfg(feature = "sm_80")]
 use crate::number::{Bf16, Tf32};
-use crate::shared::arguments::{Conversion, Product};
+use crate::shared::arguments::{Conversion, MeasuredProduct, Product};
 use crate::shared::entries::{Refill, Sampling, THREADS};
 use crate::shared::layout::CSR_BLOCKS;
-use crate::{convert, csr, refill, sddmm, tiles, tiles_wmma, vbr, vbr_wmma};
+use crate::tiles::Tile as _;
+use crate::vbr::Tile as _;
+use crate::{convert, csr, refill, sddmm, tiles, tiles_wmma, tiles_wmma_f32, vbr, vbr_wmma};
 #[cfg(feature = "sm_80")]
 use crate::{sddmm_mma, tiles_mma, vbr_mma};
 
@@ -64,10 +66,10 @@ macro_rules! for_precision {
     };
 }
 
-/// The entry of one line of the table in one precision: `$tile` under the loop of `$format`.
+/// The entry of one line of the table in one precision: `$tile` under the loop of `$kernel`.
 macro_rules! shaped {
-    ($number:ident $precision:literal, $prefix:literal $format:ident $module:ident::$tile:ident,
-        $height:tt $columns:tt $stages:tt $blocks:tt) => {
+    ($number:ident $precision:literal, $prefix:literal $kernel:ident($parameter:ty)
+        $module:ident::$tile:ident, $height:tt $columns:tt $stages:tt $blocks:tt) => {
         const _: () = {
             type Tile = $module::$tile<$number, $height, $columns, $stages>;
             entry!(
@@ -75,9 +77,9 @@ macro_rules! shaped {
                     $prefix, "_", $height, "x", $columns, "_s", $stages, "_b", $blocks, "_",
                     $precision
                 ),
-                Product<f32>,
-                [<Tile as $format::Tile>::THREADS, $blocks],
-                $format::run::<Tile>
+                $parameter,
+                [Tile::THREADS, $blocks],
+                $kernel::run::<Tile>
             );
         };
     };
@@ -99,21 +101,26 @@ in_every_precision!(for_precision);
 macro_rules! shape {
     (mma $($sizes:tt)+) => {
         #[cfg(feature = "sm_80")]
-        in_every_precision!(shaped "tiles_mma" tiles tiles_mma::Mma, $($sizes)+);
+        in_every_precision!(shaped "tiles_mma" tiles(Product<f32>) tiles_mma::Mma, $($sizes)+);
     };
     (mma_l1 $($sizes:tt)+) => {
         #[cfg(feature = "sm_80")]
-        in_every_precision!(shaped "tiles_mma_l1" tiles tiles_mma::MmaThroughL1, $($sizes)+);
+        in_every_precision!(shaped "tiles_mma_l1" tiles(Product<f32>) tiles_mma::MmaThroughL1, $($sizes)+);
     };
     (wmma $($sizes:tt)+) => {
-        shaped!(F16 "f16", "tiles_wmma" tiles tiles_wmma::Wmma, $($sizes)+);
+        shaped!(F16 "f16", "tiles_wmma" tiles(Product<f32>) tiles_wmma::Wmma, $($sizes)+);
+    };
+    (wmma_f32 $($sizes:tt)+) => {
+        shaped!(F16 "f16", "tiles_wmma_f32" tiles_wmma_f32(MeasuredProduct<f32>) tiles_wmma::Wmma, $($sizes)+);
+        #[cfg(feature = "sm_80")]
+        shaped!(Bf16 "bf16", "tiles_wmma_f32" tiles_wmma_f32(MeasuredProduct<f32>) tiles_wmma::Wmma, $($sizes)+);
     };
     (vbr $($sizes:tt)+) => {
-        in_every_precision!(shaped "vbr_wmma" vbr vbr_wmma::Wmma, $($sizes)+);
+        in_every_precision!(shaped "vbr_wmma" vbr(Product<f32>) vbr_wmma::Wmma, $($sizes)+);
     };
     (vbr_mma $($sizes:tt)+) => {
         #[cfg(feature = "sm_80")]
-        in_every_precision!(shaped "vbr_mma" vbr vbr_mma::Mma, $($sizes)+);
+        in_every_precision!(shaped "vbr_mma" vbr(Product<f32>) vbr_mma::Mma, $($sizes)+);
     };
 }
 

@@ -18,7 +18,19 @@ pub struct Epilogue<'a, N: Number> {
     pub output: &'a Output<N::Sum>,
     /// The power of two that undoes the scaling of B and α.
     exponent: i32,
+    scaled: Scaled,
     number: PhantomData<N>,
+}
+
+/// Which sums are multiplied by the powers of two that undo the scaling of A's row, B and α.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scaled {
+    /// Those that go to C. The pieces of a split row must then have one scale.
+    RowsOfC,
+    /// Pieces too, whose destinations must have the exponents of their rows of C.
+    AllSums,
+    /// None, since they are made of pieces that have been.
+    Nothing,
 }
 
 impl Destination {
@@ -49,7 +61,13 @@ impl<'a, N: Number> Epilogue<'a, N> {
     /// For sums of a B that was multiplied by two to `b_exponent`.
     #[inline(always)]
     pub fn new(output: &'a Output<N::Sum>, b_exponent: i32) -> Self {
-        Self { output, exponent: output.alpha_exponent - b_exponent, number: PhantomData }
+        let exponent = output.alpha_exponent - b_exponent;
+        Self { output, exponent, scaled: Scaled::RowsOfC, number: PhantomData }
+    }
+
+    #[inline(always)]
+    pub fn scaling(self, scaled: Scaled) -> Self {
+        Self { scaled, ..self }
     }
 
     /// Writes the first chunk of `sums` at `column`, and each other `stride` columns after the one
@@ -59,7 +77,7 @@ impl<'a, N: Number> Epilogue<'a, N> {
     /// `to` must be a destination of the plan that exists, and `column` a multiple of a chunk.
     #[inline(always)]
     pub unsafe fn write(&self, to: Destination, column: u32, stride: u32, sums: &mut [Chunk]) {
-        let (output, exponent) = (self.output, to.detail + self.exponent);
+        let (output, exponent) = (self.output, self.exponent_for(to));
         let end = column + (sums.len() as u32 - 1) * stride + N::Sum::PER_CHUNK;
         let is_plain = (end <= output.c.chunked_columns) & (output.beta == N::Sum::ZERO);
         if is_plain & (to.row < Destination::PARTIAL) & ((exponent + 126) as u32 <= 252) {
@@ -72,7 +90,7 @@ impl<'a, N: Number> Epilogue<'a, N> {
                 store_each(row.cast::<N::Sum>().offset(column), stride, sums, scaled);
             }
         } else if (to.row >= Destination::PARTIAL) & (end <= output.n) {
-            store_each(self.partial(to, column), stride, sums, |sums| sums);
+            store_each(self.partial(to, column), stride, sums, |sums| self.piece(to, sums));
         } else {
             for place in 0..opaque(sums.len() as u32) {
                 self.write_any(to, column + place * stride, sums[0]);
@@ -90,9 +108,9 @@ impl<'a, N: Number> Epilogue<'a, N> {
         if column >= output.n {
             return;
         } else if to.row >= Destination::PARTIAL {
-            return self.partial(to, column).cast().store(sums);
+            return self.partial(to, column).cast().store(self.piece(to, sums));
         }
-        let [first, second] = factors(to.detail + self.exponent);
+        let [first, second] = factors(self.exponent_for(to));
         let new = scale::<N::Sum>(sums, [first.into(), output.alpha * second.into()]);
         if self.is_narrow() {
             self.update::<N>(output.c.entry(to.row, column), column, new);
@@ -117,6 +135,22 @@ impl<'a, N: Number> Epilogue<'a, N> {
         match chunked {
             true => store_each(at, 0, &[new], |new| new),
             false => at.cast().store_ragged(E::round(new), count, E::BYTES),
+        }
+    }
+
+    #[inline(always)]
+    fn exponent_for(&self, to: Destination) -> i32 {
+        if self.scaled == Scaled::Nothing { 0 } else { to.detail + self.exponent }
+    }
+
+    /// `sums` as they wait among the partial sums.
+    #[inline(always)]
+    fn piece(&self, to: Destination, sums: Chunk) -> Chunk {
+        match self.scaled {
+            Scaled::AllSums => {
+                scale::<N::Sum>(sums, factors(self.exponent_for(to)).map(Into::into))
+            }
+            _ => sums,
         }
     }
 

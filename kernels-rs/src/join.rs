@@ -4,12 +4,14 @@
 //! last piece adds all of them in their stored order, so the bits do not depend on which warp that
 //! is. Nothing waits for another block.
 
+use core::mem::offset_of;
+
 use crate::epilogue::{Epilogue, WARP_ROWS};
 use crate::intrinsics::memory::Chunk;
 use crate::intrinsics::opaque;
 use crate::intrinsics::warp::{lane_id, warp_ballot, warp_shuffle_idx};
 use crate::number::{Number, add};
-use crate::shared::arguments::{Destination, Join, Output};
+use crate::shared::arguments::{Destination, Global, Join, Output};
 use crate::shared::layout::{JOIN_COLUMNS, ROW_LANES};
 
 /// Pieces whose loads are in flight together.
@@ -20,30 +22,46 @@ pub struct Written {
     pub destination: Destination,
     pub first_column: u32,
     pub columns: u32,
-    /// The power of two that B was multiplied by.
-    pub b_exponent: i32,
 }
 
-/// Counts the pieces among `written`, and finishes the rows that they complete.
-///
-/// # Safety
-/// All 32 lanes must reach it together, once for each piece and panel.
-#[inline(always)]
-pub unsafe fn join<N: Number>(output: &Output<N::Sum>, written: Written) {
-    Epilogue::<N>::new(output, written.b_exponent).join(written);
+impl Destination {
+    /// The same row, with the exponent of the row of C that it is, or is a piece of.
+    ///
+    /// # Safety
+    /// All 32 lanes must reach it together, each with a destination of the plan.
+    #[inline(always)]
+    pub unsafe fn with_exponent_of_row<T>(self, output: &Output<T>) -> Self {
+        let (mut row, mut detail) = (self.row, self.detail as u32);
+        loop {
+            let is_piece = Self { row, detail: 0 }.is_piece();
+            if warp_ballot(is_piece) == 0 {
+                return Self { detail: detail as i32, ..self };
+            }
+            let join = output.joins.offset(detail).0 + offset_of!(Join, destination) as u64;
+            Global::at(join).load_pair_if(is_piece, &mut row, &mut detail);
+        }
+    }
+
+    #[inline(always)]
+    fn is_piece(self) -> bool {
+        (Self::PARTIAL..Self::NOWHERE.row).contains(&self.row)
+    }
 }
 
 impl<N: Number> Epilogue<'_, N> {
+    /// Counts the pieces among `written`, and finishes the rows that they complete.
+    ///
+    /// # Safety
+    /// All 32 lanes must reach it together, once for each piece and panel.
     #[inline(always)]
-    unsafe fn join(&self, written: Written) {
+    pub unsafe fn join(&self, written: Written) {
         let (output, mut destination) = (self.output, written.destination);
         let panel = u64::from(written.first_column / JOIN_COLUMNS);
         let arrivals = output.arrivals.offset(panel * u64::from(output.join_count));
         let end = output.n.min(written.first_column + written.columns);
         // A row of very many pieces has a tree of joins.
         loop {
-            let is_piece =
-                (Destination::PARTIAL..Destination::NOWHERE.row).contains(&destination.row);
+            let is_piece = destination.is_piece();
             if warp_ballot(is_piece) == 0 {
                 return;
             }

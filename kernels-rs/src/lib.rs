@@ -17,6 +17,7 @@ mod epilogue;
 #[allow(dead_code, reason = "users' kernels use the rest")]
 mod intrinsics;
 mod join;
+mod magnitude;
 mod number;
 mod order;
 mod record;
@@ -24,6 +25,7 @@ mod refill;
 mod sddmm;
 #[cfg(feature = "sm_80")]
 mod sddmm_mma;
+mod seat;
 mod selection;
 #[allow(dead_code, reason = "the host uses the rest")]
 #[path = "../../host/cuda/shared/mod.rs"]
@@ -33,6 +35,7 @@ mod tiles;
 #[cfg(feature = "sm_80")]
 mod tiles_mma;
 mod tiles_wmma;
+mod tiles_wmma_f32;
 mod vbr;
 #[cfg(feature = "sm_80")]
 mod vbr_mma;

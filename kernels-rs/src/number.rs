@@ -144,6 +144,12 @@ pub fn add<T: Real>(left: Chunk, right: Chunk) -> Chunk {
     T::pack(|place| T::unpack(left, place) + T::unpack(right, place))
 }
 
+/// A chunk of `T` times `factor`.
+#[inline(always)]
+pub fn times<T: Real>(chunk: Chunk, factor: T) -> Chunk {
+    T::pack(|place| T::unpack(chunk, place) * factor)
+}
+
 /// A chunk of `T` times one factor and then another.
 #[inline(always)]
 pub fn scale<T: Real>(chunk: Chunk, [first, second]: [T; 2]) -> Chunk {

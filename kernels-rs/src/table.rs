@@ -25,6 +25,8 @@ shapes! {
     wmma 8 64 1 5;
     wmma 8 128 1 4;
 
+    wmma_f32 16 64 1 4;
+
     vbr_mma 64 128 3 4;
     vbr_mma 32 128 3 4;
     vbr_mma 128 128 3 2;

@@ -10,6 +10,7 @@ use crate::intrinsics::memory::Shared;
 use crate::intrinsics::mma::{load_transposed, multiply_add};
 use crate::intrinsics::warp::{lane_id, sync_warp};
 use crate::number::Narrow;
+use crate::seat::Seat;
 use crate::shared::layout::{CHUNK, SIDE, TilesMemory, WARP};
 use crate::tiles::{Gather, Tile};
 
@@ -58,7 +59,7 @@ impl<N: Narrow, const HEIGHT: u32, const COLUMNS: u32, const STAGES: u32, const 
     /// so that a step is loaded a whole round before its addresses are needed.
     #[inline(always)]
     unsafe fn sweep(&mut self, gather: &Gather<Self>) {
-        let (steps, mut round) = (&gather.steps, 0);
+        let (steps, mut round) = (&gather.seat.steps, 0);
         let mut coming = [steps.head; 4];
         for index in 1..STAGES {
             coming[index as usize] = steps.load(index);
@@ -66,7 +67,7 @@ impl<N: Narrow, const HEIGHT: u32, const COLUMNS: u32, const STAGES: u32, const 
         while round < steps.count + STAGES {
             for index in 0..STAGES {
                 let (position, step) = (round + index, &mut coming[index as usize]);
-                let stage = gather.memory + index * Self::LAYOUT.stage_bytes;
+                let stage = gather.seat.memory + index * Self::LAYOUT.stage_bytes;
                 if position.wrapping_sub(STAGES) < steps.count {
                     Async::wait_for_all_but(STAGES - 1);
                     sync_warp();
@@ -82,10 +83,10 @@ impl<N: Narrow, const HEIGHT: u32, const COLUMNS: u32, const STAGES: u32, const 
                             KEEP,
                         );
                     });
-                    gather.sources_of_a(*step, |slot, present, from| {
+                    gather.seat.sources_of_a(*step, |slot, present, from| {
                         Async::fill(
                             present != 0,
-                            Gather::<Self>::target_of_a(stage, slot),
+                            Seat::<Self>::target_of_a(stage, slot),
                             from,
                             true,
                         );
@@ -105,7 +106,7 @@ impl<N: Narrow, const HEIGHT: u32, const COLUMNS: u32, const STAGES: u32, const 
             let mut a = [[0; 2]; 4];
             for eighth in 0..HEIGHT / 8 {
                 let word = |slot| {
-                    Gather::<Self>::target_of_a(stage, 2 * (eighth * parts + part) + slot).load()
+                    Seat::<Self>::target_of_a(stage, 2 * (eighth * parts + part) + slot).load()
                 };
                 a[eighth as usize] = [word(0), word(1)];
             }

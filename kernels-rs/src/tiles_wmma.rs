@@ -7,8 +7,10 @@ use crate::intrinsics::warp::{lane_id, sync_warp};
 use crate::intrinsics::wmma::{Left, Right, Sums};
 use crate::number::Narrow;
 use crate::record::Step;
+use crate::seat::Seat;
 use crate::shared::layout::{CHUNK, SIDE, TilesMemory};
 use crate::tiles::{Gather, Tile};
+use crate::tiles_wmma_f32::Rescale;
 
 pub struct Wmma<N, const HEIGHT: u32, const COLUMNS: u32, const STAGES: u32> {
     /// Fragments down and across; no shape takes more.
@@ -35,7 +37,7 @@ impl<N: Narrow, const HEIGHT: u32, const COLUMNS: u32, const STAGES: u32> Tile
     /// Each step in flight has its own turn in the loop's body, and so its own registers.
     #[inline(always)]
     unsafe fn sweep(&mut self, gather: &Gather<Self>) {
-        let (steps, mut round) = (&gather.steps, 0);
+        let (steps, mut round) = (&gather.seat.steps, 0);
         let (mut coming, mut in_flight) = ([steps.head; 2], [Operands::NONE; 2]);
         for index in 1..STAGES {
             coming[index as usize] = steps.load(index);
@@ -54,7 +56,7 @@ impl<N: Narrow, const HEIGHT: u32, const COLUMNS: u32, const STAGES: u32> Tile
                     coming[index] = steps.load(position + STAGES);
                 }
                 if is_due {
-                    self.multiply(gather.memory);
+                    self.multiply(gather.seat.memory);
                 }
             }
             round += STAGES;
@@ -91,6 +93,19 @@ impl<N: Narrow, const HEIGHT: u32, const COLUMNS: u32, const STAGES: u32> Tile
     }
 }
 
+impl<N: Narrow, const HEIGHT: u32, const COLUMNS: u32, const STAGES: u32> Rescale
+    for Wmma<N, HEIGHT, COLUMNS, STAGES>
+{
+    #[inline(always)]
+    fn rescale(&mut self, factor: f32) {
+        for down in 0..HEIGHT.div_ceil(SIDE) {
+            for across in 0..COLUMNS / Sums::<N, HEIGHT>::COLUMNS {
+                self.sums[down as usize][across as usize].scale(factor);
+            }
+        }
+    }
+}
+
 /// A lane's share of a step, in registers; no shape takes more.
 #[derive(Clone, Copy)]
 struct Operands {
@@ -107,7 +122,7 @@ impl Operands {
         gather.sources_of_b(step, |turn, present, from| {
             from.reload_if_any(present, &mut self.b[turn as usize % 8])
         });
-        gather.sources_of_a(step, |slot, present, from| {
+        gather.seat.sources_of_a(step, |slot, present, from| {
             self.a[slot as usize % 8] = from.load_if_any(present)
         });
     }
@@ -115,10 +130,10 @@ impl Operands {
     #[inline(always)]
     unsafe fn store<T: Tile>(&self, gather: &Gather<T>) {
         for turn in 0..Gather::<T>::TURNS {
-            Gather::<T>::target_of_b(gather.memory, turn).store(self.b[turn as usize]);
+            Gather::<T>::target_of_b(gather.seat.memory, turn).store(self.b[turn as usize]);
         }
-        for slot in 0..Gather::<T>::SLOTS {
-            Gather::<T>::target_of_a(gather.memory, slot).store(self.a[slot as usize]);
+        for slot in 0..Seat::<T>::SLOTS {
+            Seat::<T>::target_of_a(gather.seat.memory, slot).store(self.a[slot as usize]);
         }
     }
 }

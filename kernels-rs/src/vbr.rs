@@ -14,7 +14,7 @@ use crate::intrinsics::memory::{Chunk, Shared};
 use crate::intrinsics::opaque;
 use crate::intrinsics::thread::{block_idx_x, sync_threads, thread_idx_x};
 use crate::intrinsics::warp::{lane_id, warp_id};
-use crate::join::{Written, join};
+use crate::join::Written;
 use crate::number::{Narrow, Number};
 use crate::record::{Step, Steps};
 use crate::shared::arguments::{Destination, Global, Product};
@@ -54,7 +54,7 @@ pub unsafe fn run<T: Tile>(product: &Product<f32>) {
     slab.sweep();
     let destinations = part.destinations.offset(u64::from(index) * u64::from(layout.height));
     let epilogue = Epilogue::new(&product.output, slab.b.exponent);
-    join::<T::Number>(&product.output, slab.finish(&epilogue, destinations));
+    epilogue.join(slab.finish(&epilogue, destinations));
 }
 
 /// A block's share of the product. Its methods are for all of the block's threads together.
@@ -222,7 +222,7 @@ impl<T: Tile> Slab<'_, T> {
             sync_threads();
             epilogue.write_rows(staged, (destination, round * rows), first_column);
         }
-        Written { destination, first_column, columns, b_exponent: self.b.exponent }
+        Written { destination, first_column, columns }
     }
 
     /// The warp's row in the grid of warps, and its first column in the block's tile.

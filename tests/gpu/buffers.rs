@@ -50,9 +50,13 @@ fn leading_dimensions_and_offsets_are_honoured_without_allocating_or_waiting() {
 
 #[test]
 fn a_workspace_serves_again_and_tells_of_a_b_out_of_range() {
+    [ROUNDING, CONVERTING].into_iter().for_each(serve_again);
+}
+
+fn serve_again(tile: &str) {
     let _context = cust::quick_init().unwrap();
     let (a, stream) = (matrix((2, 2), [(0, 0, 1.0), (1, 1, 1.0)]), stream());
-    let mut plan = plan(&a, &cuda(Format::Tiles));
+    let mut plan = plan(&a, &cuda(Format::Tiles).tile(tile));
     let mut workspace = plan.workspace(1).unwrap();
     plan.update_values(&a.map(|_| 2.0)).unwrap();
     let mut c = DeviceBuffer::zeroed(2).unwrap();

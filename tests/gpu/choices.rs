@@ -45,6 +45,13 @@ fn auto_spares_a_small_product_the_conversion() {
 }
 
 #[test]
+fn b_is_converted_only_where_its_rows_are_gathered_often_enough() {
+    let rounds = |a, n| plan(&a, &cuda(Format::Tiles).n(n)).choice().kernel.starts_with("wmma_f32");
+    assert!(rounds(generated("rmat:scale=10,degree=16"), 64));
+    assert!(!rounds(random((1024, 256), 12, |_| 0.2), 4096));
+}
+
+#[test]
 fn auto_sends_windows_without_reuse_to_cuda_cores_in_the_same_launch() {
     let shared =
         (0..800).flat_map(|row| (0..48).map(move |place| (row, row / 16 + 81 * place, 0.5)));

@@ -13,11 +13,6 @@ use spblock::{Element, Format, Matrix, Plan};
 use crate::common;
 use crate::support::*;
 
-/// With rows so long that every format splits them over blocks, and joins those in a tree.
-fn with_hubs() -> Matrix {
-    random((20, 6000), 10, |row| if row % 9 == 0 { 1.0 } else { 0.01 })
-}
-
 #[test]
 fn a_product_is_one_operation_in_f16_and_at_most_two_in_f32() {
     fn operations<T: Element>(a: &Matrix, format: Format) -> Option<u64> {
@@ -57,8 +52,8 @@ fn the_bits_are_the_same_in_every_block_order_and_on_every_run() {
 fn a_badly_guessed_scale_is_mended_without_another_launch() {
     let _context = cust::quick_init().unwrap();
     let a = ragged();
-    for format in [Format::Csr, Format::Tiles, Format::Vbr] {
-        let plan = plan(&a, &cuda(format));
+    for options in [cuda(Format::Csr), cuda(Format::Tiles).tile(CONVERTING), cuda(Format::Vbr)] {
+        let plan = plan(&a, &options);
         let mut on_device = OnDevice::new(&plan, &dense(a.cols(), 24));
         for scale in [1e20, 1.0, 1e-20] {
             let b = dense::<f32>(a.cols(), 24) * scale;

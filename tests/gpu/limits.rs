@@ -102,16 +102,16 @@ fn what_is_too_large_is_refused() {
 #[test]
 fn running_out_of_device_memory_gives_the_sizes_and_does_no_harm() {
     let a = matrix((1, 1 << 20), [(0, 5, 2.0)]);
-    let plan = plan(&a, &cuda(Format::Tiles));
     let one = ndarray::arr0(1.0);
     let mut c = Array2::zeros((1, 1 << 20));
     let huge = one.broadcast((1 << 20, 1 << 20)).unwrap();
-    let error = plan.multiply_into(1.0, huge, 0.0, c.view_mut()).unwrap_err();
-    assert_eq!(error.kind(), ErrorKind::Memory);
-    let text = error.to_string();
-    assert!(
-        text.contains("needs 2.0 TiB of device memory") && text.contains("GiB is free"),
-        "{text}"
-    );
-    check(&plan, &a, &dense(1 << 20, 1));
+    // The copy of B in f16, and B itself.
+    for (tile, size) in [(CONVERTING, "2.0 TiB"), (ROUNDING, "4.0 TiB")] {
+        let plan = plan(&a, &cuda(Format::Tiles).tile(tile));
+        let error = plan.multiply_into(1.0, huge, 0.0, c.view_mut()).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Memory);
+        let (text, needs) = (error.to_string(), format!("needs {size} of device memory"));
+        assert!(text.contains(&needs) && text.contains("GiB is free"), "{text}");
+        check(&plan, &a, &dense(1 << 20, 1));
+    }
 }

@@ -14,6 +14,7 @@ mod launches;
 mod limits;
 mod numbers;
 mod products;
+mod rounding;
 mod storage;
 mod support;
 mod toolchain;

@@ -21,8 +21,9 @@ macro_rules! for_each_type {
 /// Each format, and the first shape of each kernel that takes `precision`.
 fn kernels(precision: Precision) -> Vec<PlanOptions> {
     let shapes = tile_shapes().unwrap().into_iter();
-    let shapes =
-        shapes.filter(|(shape, precisions)| shape.is_default() && precisions.contains(&precision));
+    let shapes = shapes.filter(|(shape, precisions)| {
+        shape.is_default() && shape.takes_storage(precision) && precisions.contains(&precision)
+    });
     let shapes = shapes.map(|(shape, _)| cuda(Format::Auto).tile(shape.to_string()));
     shapes.chain([cuda(Format::Auto), cuda(Format::Csr)]).collect()
 }

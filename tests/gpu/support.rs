@@ -40,11 +40,18 @@ pub fn every_kernel() -> Vec<PlanOptions> {
     csr.chain(tiled).collect()
 }
 
-/// Each format in each precision that it takes, with the default shapes.
+/// The shape that rounds a B in f32 in registers.
+pub const ROUNDING: &str = "wmma_f32-16x64-s1";
+/// One that has it converted.
+pub const CONVERTING: &str = "wmma-16x64-s1";
+
+/// Each format in each precision that it takes, with the default shapes, and `tiles` in f16 with
+/// and without a conversion.
 pub fn every_format() -> Vec<PlanOptions> {
     let narrow = narrow_precisions().into_iter();
     let all = narrow.flat_map(|precision| FORMATS.map(|format| cuda(format).precision(precision)));
-    all.chain([cuda(Format::Csr).precision(Precision::F32)]).collect()
+    let both_ways = [ROUNDING, CONVERTING].map(|tile| cuda(Format::Tiles).tile(tile));
+    all.chain(both_ways).chain([cuda(Format::Csr).precision(Precision::F32)]).collect()
 }
 
 pub fn matrix(
@@ -71,6 +78,11 @@ pub fn random(shape: (usize, usize), seed: u64, density: impl Fn(usize) -> f64) 
 /// Empty, short and full rows, of which the full are long enough to be split in every format.
 pub fn ragged() -> Matrix {
     random((141, 709), 1, |row| [0.0, 0.002, 0.03, 0.01, 0.2, 1.0][row % 7 % 6])
+}
+
+/// With rows so long that every format splits them over blocks, and joins those in a tree.
+pub fn with_hubs() -> Matrix {
+    random((20, 6000), 10, |row| if row % 9 == 0 { 1.0 } else { 0.01 })
 }
 
 pub fn generated(spec: &str) -> Matrix {
@@ -139,9 +151,14 @@ impl<'a, T: Element> OnDevice<'a, T> {
             .unwrap();
     }
 
+    /// Fails if B was out of range.
+    pub fn outcome(&self) -> spblock::Result<Array2<T>> {
+        self.workspace.check(&self.stream)?;
+        Ok(download(&self.c, (self.plan.shape().0, self.n)))
+    }
+
     pub fn result(&self) -> Array2<T> {
-        self.workspace.check(&self.stream).unwrap();
-        download(&self.c, (self.plan.shape().0, self.n))
+        self.outcome().unwrap()
     }
 
     pub fn product(&mut self) -> Array2<T> {

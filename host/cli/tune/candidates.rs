@@ -15,15 +15,20 @@ pub struct Candidate {
     pub blocking_flags: String,
 }
 
-/// The CSR kernel, and every shape that has `precision`. A blocking that is `given` is the only one.
-pub fn candidates(precision: Precision, given: &BlockingArgs) -> Result<Vec<Candidate>> {
+/// The CSR kernel, and every shape that has `precision` and takes a B in `storage`. A blocking that
+/// is `given` is the only one.
+pub fn candidates(
+    storage: Precision,
+    precision: Precision,
+    given: &BlockingArgs,
+) -> Result<Vec<Candidate>> {
     let search = |tau, width| {
         (Blocking::default().tau(tau).width(width), format!("--tau {tau} --width {width}"))
     };
     let mut all = vec![Candidate::default()];
     for (tile, precisions) in gpu::tile_shapes()? {
         let blockings = match tile.format() {
-            _ if !precisions.contains(&precision) => continue,
+            _ if !precisions.contains(&precision) || !tile.takes_storage(storage) => continue,
             _ if !given.flags().is_empty() => vec![(given.blocking(), given.flags())],
             Format::Vbr => vec![search(0.5, 64), search(0.2, 64), search(0.3, 16)],
             _ => Vec::from([Algorithm::Windows, Algorithm::None].map(|algorithm| {

@@ -82,7 +82,10 @@ fn try_ours(
     precision: Precision,
     conditions: Conditions,
 ) -> Result<Vec<Place>> {
-    let (candidates, b) = (candidates(precision, &args.blocking)?, conditions.random_b(a, args.n)?);
+    let (candidates, b) = (
+        candidates(conditions.storage, precision, &args.blocking)?,
+        conditions.random_b(a, args.n)?,
+    );
     let problem = Problem::under(conditions, a, b.view())?;
     let progress = Progress::steps("tuning", candidates.len());
     let (mut places, mut left_out) = (Vec::new(), Vec::new());

@@ -10,7 +10,7 @@ use ndarray::{ArrayView2, ArrayViewMut2};
 use num_traits::{One, Zero};
 
 use self::entries::Entries;
-use super::choose::choose;
+use super::choose::{Chosen, choose};
 use super::driver::{Buffer, Doing, Gpu};
 use super::kernel::is_narrow;
 use super::launch::Operands;
@@ -43,8 +43,9 @@ pub(crate) fn engine<T: Element>(
     options: &PlanOptions,
 ) -> Result<Box<dyn Engine<T>>> {
     let precision = precision::<T>(options);
-    let (chosen, reason) = choose(&gpu, a.sparsity(), options, (T::PRECISION, precision))?;
-    let resident = Resident::new(&gpu, &a, chosen.recipe)?;
+    let Chosen { best, reason, used_rows } =
+        choose(&gpu, a.sparsity(), options, (T::PRECISION, precision))?;
+    let resident = Resident::surveyed(&gpu, &a, (best.recipe, best.parts), used_rows)?;
     let choice = Choice {
         device: Device::Cuda,
         device_name: gpu.name.clone(),
@@ -52,7 +53,7 @@ pub(crate) fn engine<T: Element>(
         format: resident.recipe.format(),
         precision,
         kernel: resident.describe(),
-        blocking: chosen.blocking,
+        blocking: best.blocking,
         reason,
     };
     Ok(Box::new(Cuda::<T> {
@@ -85,19 +86,19 @@ struct Staged<'a, S> {
 }
 
 impl<T: Element> Cuda<T> {
-    /// Uploads the operands, and converts B. The context must be current while the result lives.
-    fn stage(
-        &self,
+    /// Uploads the operands for `a`. The context must be current while the result lives.
+    fn stage<'a>(
+        a: &'a Resident,
         (alpha, beta): (T::Sum, T::Sum),
         b: ArrayView2<T>,
         c: ArrayView2<T>,
-    ) -> Result<Staged<'_, T::Sum>> {
-        let (gpu, n) = (&self.resident.gpu, b.ncols());
+    ) -> Result<Staged<'a, T::Sum>> {
+        let (gpu, n) = (&a.gpu, b.ncols());
         let allocate = |name, rows: usize| {
             let bytes = rows as u128 * n as u128 * size_of::<T>() as u128;
             gpu.allocate(bytes, format_args!("{name} ({rows} x {n})"))
         };
-        let workspace = Workspace::new(&self.resident, n)?;
+        let workspace = Workspace::new(a, n)?;
         let (mut b_buffer, mut c_buffer) = (allocate("B", b.nrows())?, allocate("C", c.nrows())?);
         upload("a copy of B", b, &mut b_buffer)?;
         if !beta.is_zero() {
@@ -108,13 +109,28 @@ impl<T: Element> Cuda<T> {
             Dense::new(buffer.address(), n as u64 * u64::from(size), n as u32, size)
         };
         let operands = Operands { alpha, b: dense(&b_buffer), beta, c: dense(&c_buffer) };
-        let (a, stream) = (&self.resident, gpu.stream()?);
-        let mut staged = Staged { a, workspace, operands, c: c_buffer, _b: b_buffer, stream };
-        if !staged.convert_and_judge(b)? {
-            staged.a = self.exact()?;
-            staged.workspace = Workspace::new(staged.a, n)?;
+        Ok(Staged { a, workspace, operands, c: c_buffer, _b: b_buffer, stream: gpu.stream()? })
+    }
+
+    /// The finished product, on the device. It is that of the plan's own kernels if those keep
+    /// their promises for `b`, which they may find out only by running.
+    fn product(
+        &self,
+        factors: (T::Sum, T::Sum),
+        b: ArrayView2<T>,
+        c: ArrayView2<T>,
+    ) -> Result<Staged<'_, T::Sum>> {
+        let Resident { recipe, tolerance, used_rows, .. } = &self.resident;
+        let is_measured = recipe.pass().is_some();
+        if is_measured || tolerance.is_none_or(|tolerance| tolerance.admits(b, used_rows)) {
+            let own = Self::stage(&self.resident, factors, b, c)?.multiply()?;
+            match own.workspace.verdict()? {
+                Verdict::Fine => return Ok(own),
+                Verdict::NotFinite if recipe.format() == Format::Csr => return Ok(own),
+                Verdict::NotFinite | Verdict::OutOfRange => {}
+            }
         }
-        Ok(staged)
+        Self::stage(self.exact()?, factors, b, c)?.multiply()
     }
 
     fn exact(&self) -> Result<&Resident> {
@@ -139,41 +155,26 @@ impl<T: Element> Cuda<T> {
             return Ok(R::default());
         }
         let _current = self.resident.gpu.enter()?;
-        let mut staged = self.stage((alpha, beta), b, c.view())?;
+        let mut staged = self.product((alpha, beta), b, c.view())?;
         let finite_start = beta.is_zero() || is_finite(&c) && is_finite([&beta]);
-        staged.multiply()?;
-        staged.stream.synchronize().doing("multiplying")?;
         download(&staged.c, &mut c)?;
         if finite_start {
-            outcome::check(alpha, &self.a, b, c.view())?;
+            outcome::check(alpha, (&self.a, &self.resident.used_rows), b, c.view())?;
         }
         more(&mut staged)
     }
 }
 
 impl<S: Element> Staged<'_, S> {
-    /// Converts B if the plan does, and tells whether its kernels keep their promises for `b`.
-    fn convert_and_judge<T: Element>(&mut self, b: ArrayView2<T>) -> Result<bool> {
-        if self.a.converter.is_none() {
-            return Ok(self
-                .a
-                .tolerance
-                .is_none_or(|tolerance| tolerance.admits(b, &self.a.used_rows)));
-        }
-        // SAFETY: B and the workspace were just made for this matrix, and the next line waits.
-        unsafe { self.a.convert(self.operands.b, &mut self.workspace, self.stream.as_inner())? };
-        self.stream.synchronize().doing("converting B")?;
-        Ok(match self.workspace.verdict()? {
-            Verdict::Fine => true,
-            Verdict::NotFinite => self.a.recipe.format() == Format::Csr,
-            Verdict::OutOfRange => false,
-        })
-    }
-
-    fn multiply(&self) -> Result<()> {
+    /// Runs the product, and waits for it.
+    fn multiply(mut self) -> Result<Self> {
         // SAFETY: `stage` has made the buffers and the workspace for this matrix, and freeing
         // device memory waits for the work that uses it.
-        unsafe { self.a.multiply(self.operands, &self.workspace, self.stream.as_inner()) }
+        unsafe {
+            self.a.enqueue(self.operands, true, &mut self.workspace, self.stream.as_inner())?
+        };
+        self.stream.synchronize().doing("multiplying")?;
+        Ok(self)
     }
 
     /// The time of one whole product, as `Plan::multiply_on_device` enqueues it.
@@ -181,8 +182,7 @@ impl<S: Element> Staged<'_, S> {
         let Self { a, workspace, operands, stream, .. } = self;
         // SAFETY: as in `multiply`.
         timing::warm(stream, repeat, || unsafe {
-            a.convert(operands.b, workspace, stream.as_inner())?;
-            a.multiply(*operands, workspace, stream.as_inner())
+            a.enqueue(*operands, true, workspace, stream.as_inner())
         })
     }
 }

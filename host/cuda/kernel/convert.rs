@@ -1,17 +1,17 @@
-//! The kernel that rounds a B in f32 to 16 bits.
+//! The kernel that rounds a B in f32 to 16 bits, and the blocks that only measure such a B.
 
 use crate::Precision;
 use crate::cuda::driver::Gpu;
 use crate::cuda::model::{Units, Work};
-use crate::cuda::shared::layout::{CHUNK, WARP, WIDE_WARPS};
+use crate::cuda::shared::layout::{CHUNK, WARP, WARPS, WIDE_WARPS};
 
-pub(in crate::cuda) const THREADS: u32 = WIDE_WARPS * WARP;
 pub(in crate::cuda) const SHARED_BYTES: u32 = WIDE_WARPS * CHUNK;
 /// The rows of the copy are whole sectors of this many entries.
 const SECTOR: u32 = 16;
 /// The most columns of a row that one group of lanes converts.
 const LONGEST_SPAN: u32 = 2048;
-/// The blocks on each multiprocessor; they loop over the rest of B.
+/// The blocks on each multiprocessor; they loop over the rest of B. One that only measures leaves
+/// the rest of its multiprocessor to those that multiply.
 const BLOCKS: u32 = 4;
 
 pub(in crate::cuda) fn entry(precision: Precision) -> String {
@@ -30,33 +30,46 @@ pub(in crate::cuda) struct Grid {
     pub(in crate::cuda) items: u64,
     pub(in crate::cuda) lanes: u32,
     pub(in crate::cuda) blocks: u32,
+    pub(in crate::cuda) threads: u32,
+    pass: Pass,
+}
+
+/// How a product goes over a B in f32 that it rounds to 16 bits.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::cuda) enum Pass {
+    /// A launch of its own measures B and makes a rounded copy.
+    Converting,
+    /// Further blocks of the launch that multiplies measure B.
+    Measuring,
 }
 
 impl Grid {
-    pub(in crate::cuda) fn new(gpu: &Gpu, rows: u32, n: u32) -> Self {
+    pub(in crate::cuda) fn new(gpu: &Gpu, pass: Pass, rows: u32, n: u32) -> Self {
+        let threads = WARP * if pass == Pass::Converting { WIDE_WARPS } else { WARPS };
         let n = n.max(1);
         let span = padded(n.div_ceil(n.div_ceil(LONGEST_SPAN)));
         let spans = n.div_ceil(span);
         let items = u64::from(rows) * u64::from(spans);
-        // Four chunks for each lane, but no run of less than 128 bytes if the row is longer.
-        let lanes = (span / 16).max((span / 4).min(8)).next_power_of_two().min(WARP);
-        let most = BLOCKS * gpu.multiprocessors;
-        let blocks = items.div_ceil((THREADS / lanes).into()).clamp(1, most.into()) as u32;
-        Self { span, spans, items, lanes, blocks }
+        // Four chunks for each lane, but no run of less than 64 bytes if the row is longer.
+        let lanes = (span / 16).max((span / 4).min(4)).next_power_of_two().min(WARP);
+        let most = gpu.multiprocessors * if pass == Pass::Converting { BLOCKS } else { 1 };
+        let blocks = items.div_ceil((threads / lanes).into()).clamp(1, most.into()) as u32;
+        Self { span, spans, items, lanes, blocks, threads, pass }
     }
 
     pub(in crate::cuda) fn work(&self) -> Work {
-        let (blocks, bytes) =
-            (f64::from(self.blocks), 6.0 * self.items as f64 * f64::from(self.span));
+        let (entry_bytes, per_round) =
+            if self.pass == Pass::Converting { (6.0, 200.0) } else { (4.0, 140.0) };
+        let (blocks, warps) = (f64::from(self.blocks), f64::from(self.threads / WARP));
+        let bytes = entry_bytes * self.items as f64 * f64::from(self.span);
         let passes =
-            (self.items as f64 * f64::from(self.lanes) / (blocks * f64::from(THREADS))).ceil();
+            (self.items as f64 * f64::from(self.lanes) / (blocks * f64::from(self.threads))).ceil();
         let rounds = passes * f64::from(self.span.div_ceil(16 * self.lanes));
         // Handing in the findings takes a fence, an atomic and a load.
-        let (round_trips, instructions) =
-            (rounds + 3.0, f64::from(WIDE_WARPS) * (140.0 + 200.0 * rounds));
+        let (round_trips, instructions) = (rounds + 3.0, warps * (140.0 + per_round * rounds));
         Work {
             blocks,
-            warps_per_block: WIDE_WARPS.into(),
+            warps_per_block: warps,
             resident_blocks: BLOCKS.into(),
             total: Units { bytes, instructions: blocks * instructions, ..Units::NONE },
             round_trips: blocks * round_trips,

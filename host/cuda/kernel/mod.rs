@@ -3,8 +3,10 @@
 pub(super) mod convert;
 mod csr;
 mod shape;
+mod tiles;
 mod tiles_mma;
 mod tiles_wmma;
+mod tiles_wmma_f32;
 mod vbr_mma;
 mod vbr_wmma;
 
@@ -19,6 +21,7 @@ const ON_TENSOR_CORES: &[&dyn Kernel] = &[
     &tiles_mma::TilesMma { through_l1: false },
     &tiles_mma::TilesMma { through_l1: true },
     &tiles_wmma::TilesWmma,
+    &tiles_wmma_f32::TilesWmmaF32,
     &vbr_wmma::VbrWmma,
     &vbr_mma::VbrMma,
 ];
@@ -44,6 +47,12 @@ pub(super) trait Kernel: Sync {
         is_narrow(precision)
     }
 
+    /// Whether it takes only a B in f32, and scales and rounds that to 16 bits itself. Its launch
+    /// then has further blocks, which measure B.
+    fn rounds_b(&self) -> bool {
+        false
+    }
+
     /// Whether a plan may pick it unasked.
     fn is_candidate(&self, _capability: u32) -> bool {
         true
@@ -60,7 +69,7 @@ pub(super) trait Kernel: Sync {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Variant {
     pub(super) shape: TileShape,
-    /// What B is read as.
+    /// What it multiplies in.
     pub(super) precision: Precision,
     pub(super) capability: u32,
 }
@@ -116,7 +125,12 @@ impl Variant {
         self.shape.kernel.block(self, n)
     }
 
-    /// The bytes of an entry of B.
+    /// The bytes of an entry of B, as it is gathered.
+    pub(super) fn gathered_bytes(&self) -> u32 {
+        if self.shape.rounds_b() { bytes(Precision::F32) } else { self.bytes() }
+    }
+
+    /// The bytes of an entry of B, as it is multiplied.
     pub(super) fn bytes(&self) -> u32 {
         bytes(self.precision)
     }

@@ -6,7 +6,10 @@ use std::sync::LazyLock;
 use super::{Block, Cost, Kernel, ON_TENSOR_CORES, Variant, check_precision};
 use crate::cuda::code::{self, Shape};
 use crate::cuda::driver::Gpu;
+use crate::cuda::shared::layout::carries_csr;
 use crate::{Error, ErrorKind, Format, Precision, Result};
+
+const NARROW: [Precision; 3] = [Precision::F16, Precision::Bf16, Precision::Tf32];
 
 /// A line of the table: a kernel, and the *tile*, the part of C that one of its tasks computes. It
 /// is shown as its name.
@@ -48,6 +51,21 @@ impl TileShape {
         Self::all().iter().find(|shape| shape.kernel.name() == self.kernel.name()) == Some(&self)
     }
 
+    /// Whether it can multiply a B that is held in `storage`.
+    pub fn takes_storage(self, storage: Precision) -> bool {
+        !self.rounds_b() || storage == Precision::F32
+    }
+
+    /// See [`Kernel::rounds_b`].
+    pub(in crate::cuda) fn rounds_b(self) -> bool {
+        self.kernel.rounds_b()
+    }
+
+    /// Whether its launch can have blocks of `csr` too.
+    pub(in crate::cuda) fn carries_csr(self) -> bool {
+        !self.rounds_b() && carries_csr(self.height, self.columns)
+    }
+
     /// The shape called `name`, with or without its launch bound.
     pub(in crate::cuda) fn named(name: &str) -> Result<Self> {
         let is_called = |shape: &&Self| {
@@ -61,14 +79,22 @@ impl TileShape {
         })
     }
 
-    /// Fails unless `gpu` can run the shape in `precision`, which it has.
-    pub(in crate::cuda) fn check(self, gpu: &Gpu, precision: Precision) -> Result<()> {
+    /// Fails unless `gpu` can run the shape in `precision`, which it has, on a B in `storage`.
+    pub(in crate::cuda) fn check(
+        self,
+        gpu: &Gpu,
+        (storage, precision): (Precision, Precision),
+    ) -> Result<()> {
         let (name, capability, least) = (&gpu.name, gpu.capability, self.kernel.least_capability());
         let shared = Variant::new(gpu, self, precision).block(1).shared_bytes;
         let cause = if capability < least {
             format!("the shape {self} needs sm_{least} or later, and {name} is sm_{capability}")
         } else if !self.kernel.takes(precision) {
-            format!("the shape {self} multiplies in f16, not in {precision}")
+            let taken = NARROW.into_iter().filter(|&narrow| self.kernel.takes(narrow));
+            let taken: Vec<_> = taken.map(|narrow| narrow.to_string()).collect();
+            format!("the shape {self} multiplies in {}, not in {precision}", taken.join(" or "))
+        } else if !self.takes_storage(storage) {
+            format!("the shape {self} is for a B in f32, not in {storage}")
         } else if shared > gpu.shared_limit {
             let limit = gpu.shared_limit;
             format!(
@@ -81,8 +107,8 @@ impl TileShape {
     }
 
     /// Whether a plan on `gpu` may pick the shape unasked.
-    pub(in crate::cuda) fn is_candidate(self, gpu: &Gpu, precision: Precision) -> bool {
-        self.kernel.is_candidate(gpu.capability) && self.check(gpu, precision).is_ok()
+    pub(in crate::cuda) fn is_candidate(self, gpu: &Gpu, types: (Precision, Precision)) -> bool {
+        self.kernel.is_candidate(gpu.capability) && self.check(gpu, types).is_ok()
     }
 
     pub(in crate::cuda) fn cost(self, variant: &Variant, block: &Block) -> Cost {
@@ -121,15 +147,17 @@ impl fmt::Debug for TileShape {
     }
 }
 
-/// The shapes that the device of a new plan can run, each with the precisions that it can run in.
+/// The shapes that the device of a new plan can run, each with the precisions that it can run in
+/// for a B in f32.
 pub fn tile_shapes() -> Result<Vec<(TileShape, Vec<Precision>)>> {
     let gpu = Gpu::open()?;
     let runs = |shape: TileShape, precision| {
-        check_precision(&gpu, precision).and_then(|()| shape.check(&gpu, precision)).is_ok()
+        check_precision(&gpu, precision)
+            .and_then(|()| shape.check(&gpu, (Precision::F32, precision)))
+            .is_ok()
     };
-    let narrow = [Precision::F16, Precision::Bf16, Precision::Tf32];
     let shapes = TileShape::all().iter().map(|&shape| {
-        (shape, narrow.into_iter().filter(|&precision| runs(shape, precision)).collect::<Vec<_>>())
+        (shape, NARROW.into_iter().filter(|&precision| runs(shape, precision)).collect::<Vec<_>>())
     });
     Ok(shapes.filter(|(_, precisions)| !precisions.is_empty()).collect())
 }

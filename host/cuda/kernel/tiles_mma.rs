@@ -1,9 +1,9 @@
 //! Condensed tiles on `mma.sync`.
 
+use super::tiles::{self, Instructions};
 use super::{Block, Cost, Kernel, TileShape, Variant};
-use crate::cuda::model::Units;
 use crate::cuda::pack::{Packing, Windows};
-use crate::cuda::shared::layout::{CHUNK, SIDE, TilesMemory, WARP, WARPS, tiles_step};
+use crate::cuda::shared::layout::TilesMemory;
 
 pub(super) struct TilesMma {
     /// Whether gathered rows of B stay in the L1 cache.
@@ -34,31 +34,20 @@ impl Kernel for TilesMma {
 
     fn block(&self, variant: &Variant, _: u32) -> Block {
         let TileShape { height, columns, stages, .. } = variant.shape;
-        let shared_bytes = TilesMemory::mma(height, columns, stages, variant.bytes()).block_bytes();
-        Block { threads: WARPS * WARP, shared_bytes, tasks: WARPS, columns }
+        let memory = TilesMemory::mma(height, columns, stages, variant.bytes());
+        tiles::block(variant, memory.block_bytes())
     }
 
     fn cost(&self, variant: &Variant, _: &Block) -> Cost {
-        let (TileShape { height, columns, stages, .. }, bytes) = (variant.shape, variant.bytes());
-        let (turns, slots) =
-            (SIDE * columns * bytes / CHUNK / WARP, tiles_step::slots(height, bytes));
         // In tf32 each register of B is loaded and rounded by itself.
-        let loads = if bytes == 2 { turns } else { 12 * turns };
-        Cost {
-            per_task: Units {
-                instructions: f64::from(230 + height * columns / 5),
-                wavefronts: f64::from(height * columns / 16),
-                bytes: f64::from(8 * height),
-                ..Units::NONE
-            },
-            per_step: Units {
-                instructions: f64::from(25 + 6 * turns + 12 * slots + loads + turns * height / 8),
-                wavefronts: f64::from(9 * turns + 3 * slots),
-                flops: variant.flops(height * SIDE * columns),
-                bytes: f64::from(4 * tiles_step::words(height, bytes)),
-            },
-            per_value: Units { bytes: f64::from(bytes / 2 + 2), ..Units::NONE },
-            steps_in_flight: stages,
-        }
+        let loads = if variant.bytes() == 2 { 1 } else { 12 };
+        let instructions = Instructions {
+            per_task: 230,
+            entries_for_one: 5,
+            per_step: 25,
+            per_turn: 6 + loads + variant.shape.height / 8,
+            per_slot: 12,
+        };
+        tiles::cost(variant, instructions)
     }
 }

@@ -1,10 +1,10 @@
 //! Condensed tiles on WMMA.
 
+use super::tiles::{self, Instructions};
 use super::{Block, Cost, Kernel, TileShape, Variant};
 use crate::Precision;
-use crate::cuda::model::Units;
 use crate::cuda::pack::{Packing, Windows};
-use crate::cuda::shared::layout::{SIDE, TilesMemory, WARP, WARPS, tiles_step};
+use crate::cuda::shared::layout::{SIDE, TilesMemory};
 
 pub(super) struct TilesWmma;
 
@@ -30,29 +30,20 @@ impl Kernel for TilesWmma {
     }
 
     fn block(&self, variant: &Variant, _: u32) -> Block {
-        let TileShape { height, columns, stages, .. } = variant.shape;
-        let shared_bytes = TilesMemory::wmma(height, columns, stages).block_bytes();
-        Block { threads: WARPS * WARP, shared_bytes, tasks: WARPS, columns }
+        tiles::block(variant, memory(variant).block_bytes())
     }
 
     fn cost(&self, variant: &Variant, _: &Block) -> Cost {
-        let TileShape { height, columns, stages, .. } = variant.shape;
-        let (turns, slots) = (columns / SIDE, tiles_step::slots(height, 2));
-        Cost {
-            per_task: Units {
-                instructions: f64::from(270 + height * columns / 6),
-                wavefronts: f64::from(height * columns / 16),
-                bytes: f64::from(8 * height),
-                ..Units::NONE
-            },
-            per_step: Units {
-                instructions: f64::from(30 + 7 * turns + 11 * slots + turns * height / SIDE),
-                wavefronts: f64::from(9 * turns + 3 * slots),
-                flops: variant.flops(height * SIDE * columns),
-                bytes: f64::from(4 * tiles_step::words(height, 2)),
-            },
-            per_value: Units { bytes: 3.0, ..Units::NONE },
-            steps_in_flight: stages,
-        }
+        tiles::cost(variant, instructions(variant))
     }
+}
+
+pub(super) fn memory(variant: &Variant) -> TilesMemory {
+    let TileShape { height, columns, stages, .. } = variant.shape;
+    TilesMemory::wmma(height, columns, stages)
+}
+
+pub(super) fn instructions(variant: &Variant) -> Instructions {
+    let per_turn = 7 + variant.shape.height / SIDE;
+    Instructions { per_task: 270, entries_for_one: 6, per_step: 30, per_turn, per_slot: 11 }
 }

@@ -1,10 +1,12 @@
 //! All of a launch that depends only on where A's nonzeros are.
 
+use std::sync::Arc;
+
 use super::{Joins, Packed, Survey, Tasks};
 use crate::Result;
 use crate::cuda::driver::Gpu;
 use crate::cuda::kernel::Variant;
-use crate::cuda::recipe::Recipe;
+use crate::cuda::recipe::{Parts, Recipe};
 use crate::matrix::Sparsity;
 
 /// It is the same each time that it is made for one device, pattern and recipe.
@@ -16,22 +18,20 @@ pub(in crate::cuda) struct Layout {
 /// The rows of one kernel.
 pub(in crate::cuda) struct LaidOut {
     pub(in crate::cuda) variant: Variant,
-    pub(in crate::cuda) survey: Survey,
+    pub(in crate::cuda) survey: Arc<Survey>,
     pub(in crate::cuda) packed: Packed,
     pub(in crate::cuda) tasks: Tasks,
 }
 
 impl Layout {
-    /// `a` uses so many `used_rows` of B.
+    /// `surveys` are the parts of `recipe` for `a`, which uses so many `used_rows` of B.
     pub(in crate::cuda) fn new(
         gpu: &Gpu,
         a: &Sparsity,
-        recipe: &Recipe,
+        (recipe, surveys): (&Recipe, Parts),
         used_rows: usize,
     ) -> Result<Self> {
-        let surveys = recipe.parts(gpu, a)?;
-        let borrowed: Vec<_> = surveys.iter().map(|(variant, survey)| (*variant, survey)).collect();
-        let cuts = recipe.setting(gpu, a, used_rows).schedule(&borrowed).cuts;
+        let cuts = recipe.setting(gpu, a, used_rows).schedule(&surveys).cuts;
         let mut parts = Vec::new();
         for ((variant, survey), cut) in surveys.into_iter().zip(cuts) {
             let packed = Packed::new(recipe.pattern(a), &survey, &variant)?;

@@ -83,6 +83,17 @@ pub struct Product<T> {
     pub output: Output<T>,
 }
 
+/// The parameter of the kernels that round a B in f32 themselves. The grid starts with some
+/// blocks that measure B, so that those do not hold up its end.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct MeasuredProduct<T> {
+    /// It has no rows on CUDA cores.
+    pub product: Product<T>,
+    /// Its target is not written.
+    pub measuring: Conversion,
+}
+
 /// The rows of A that one kernel multiplies.
 ///
 /// Its blocks cover one *panel* of the columns of B, then the next, which keeps a panel in the L2
@@ -146,7 +157,7 @@ pub struct Input {
 #[repr(C)]
 pub struct Output<T> {
     pub c: Dense,
-    /// Where the pieces of split rows wait for their [`Join`], not yet scaled.
+    /// Where the pieces of split rows wait for their [`Join`].
     pub partials: Dense,
     pub joins: Global<Join>,
     /// How many pieces have arrived: `join_count` counters for each [`JOIN_COLUMNS`] of C. All

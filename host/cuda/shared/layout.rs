@@ -120,6 +120,14 @@ impl TilesMemory {
         larger(WARPS * self.warp_bytes, CSR_SHARED_BYTES)
     }
 
+    /// Where B is rounded in registers, each warp's scale follows the stages.
+    #[inline(always)]
+    pub const fn rounding_block_bytes(self) -> u32 {
+        assert!(self.height > 8, "wmma_f32 takes 16 or 32 rows");
+        assert!(self.columns == 64 && self.stages == 1, "wmma_f32 takes 64 columns and 1 stage");
+        self.block_bytes() + 4 * WARPS
+    }
+
     #[inline(always)]
     const fn new(sizes: [u32; 3], pitches: [u32; 2], a_bytes: u32, resident: u32) -> Self {
         let ([height, columns, stages], [b_pitch, sums_pitch]) = (sizes, pitches);

@@ -49,6 +49,15 @@ pub unsafe fn warp_shuffle_xor(value: u32, distance: u32) -> u32 {
     shfl_bfly(ALL_LANES, value, distance, WARP - 1)
 }
 
+/// The largest `value` of all lanes.
+#[inline(always)]
+pub unsafe fn warp_max(mut value: u32) -> u32 {
+    for level in 0..WARP.ilog2() {
+        value = value.max(warp_shuffle_xor(value, 1 << level));
+    }
+    value
+}
+
 /// `vote.sync.ballot`: a bit for each lane where `condition` holds.
 #[inline(always)]
 pub unsafe fn warp_ballot(condition: bool) -> u32 {

@@ -122,6 +122,12 @@ impl<N: Narrow, const ROWS: u32> Sums<N, ROWS> {
         for_variant!(mma);
     }
 
+    /// Multiplies every entry, which needs no knowledge of where each lies.
+    #[inline(always)]
+    pub fn scale(&mut self, factor: f32) {
+        self.0 = self.0.map(|sum| sum * factor);
+    }
+
     /// `wmma.store.d`.
     #[inline(always)]
     pub unsafe fn store(&self, tile: Shared, pitch: u32) {

@@ -1,0 +1,42 @@
+//! Condensed tiles on WMMA, for a B in f32 that is rounded in registers.
+
+use super::tiles::{self, Instructions};
+use super::{Block, Cost, Kernel, Variant, bytes, tiles_wmma};
+use crate::Precision;
+use crate::cuda::pack::{Packing, Windows};
+
+pub(super) struct TilesWmmaF32;
+
+impl Kernel for TilesWmmaF32 {
+    fn name(&self) -> &'static str {
+        "wmma_f32"
+    }
+
+    fn entry_prefix(&self) -> &'static str {
+        "tiles_wmma_f32"
+    }
+
+    fn packing(&self) -> &'static dyn Packing {
+        &Windows
+    }
+
+    fn takes(&self, precision: Precision) -> bool {
+        bytes(precision) == 2
+    }
+
+    fn rounds_b(&self) -> bool {
+        true
+    }
+
+    fn block(&self, variant: &Variant, _: u32) -> Block {
+        tiles::block(variant, tiles_wmma::memory(variant).rounding_block_bytes())
+    }
+
+    /// A task finds its scale and agrees on it with its team. Each entry of B is measured, scaled
+    /// and rounded.
+    fn cost(&self, variant: &Variant, _: &Block) -> Cost {
+        let plain = tiles_wmma::instructions(variant);
+        let (per_task, per_turn) = (plain.per_task + 60, plain.per_turn + 46);
+        tiles::cost(variant, Instructions { per_task, per_turn, ..plain })
+    }
+}
