@@ -46,6 +46,7 @@ pub mod gpu {
     pub use crate::cuda::kernel::{TileShape, capability, tile_shapes};
     pub use crate::cuda::model::{Model, Units, Work};
     pub use crate::cuda::occupancy::Occupancy;
+    pub use crate::cuda::search::search_goes_unnoticed;
     pub use crate::cuda::startup::Startup;
 }
 

@@ -61,7 +61,8 @@ pub struct Args {
     #[arg(long, value_parser = named::<Storage>())]
     storage: Option<Storage>,
 
-    /// How many products the plan should pay for itself in [default: as --repeat]
+    /// How many products the plan should pay for itself in [default: as --repeat; on a GPU many,
+    /// if the search takes less than starting the device]
     #[arg(long, value_name = "P", value_parser = positive)]
     products: Option<usize>,
 
@@ -87,6 +88,19 @@ pub struct Args {
 impl Args {
     fn dense(&self) -> Option<&Path> {
         self.b.as_deref().or(self.dense.as_deref())
+    }
+
+    /// The products to plan for; `None` stands for many. It may start a GPU.
+    #[cfg_attr(not(feature = "cuda"), allow(unused_variables))]
+    fn products(&self, a: &Matrix) -> Option<u64> {
+        #[cfg(feature = "cuda")]
+        if self.products.is_none()
+            && self.device != Device::Cpu
+            && unstable::gpu::search_goes_unnoticed(a.nnz())
+        {
+            return None;
+        }
+        Some(self.products.unwrap_or(self.repeat) as u64)
     }
 }
 
@@ -121,13 +135,13 @@ fn multiply<T: Element>(args: &Args, console: &Console) -> Result<()> {
         .device(args.device)
         .format(args.format)
         .n(n)
-        .products(args.products.unwrap_or(args.repeat) as u64)
         .maybe(args.precision, PlanOptions::precision)
         .maybe(args.tile.clone(), PlanOptions::tile)
         .maybe(groups, PlanOptions::grouping);
 
     let (plan, plan_time) = Progress::blocking("planning", args.blocking.blocking(), |blocking| {
         let start = Instant::now();
+        let options = options.maybe(args.products(a), PlanOptions::products);
         let plan = Plan::<T>::new(a, &options.blocking(blocking));
         plan.map(|plan| (plan, start.elapsed().as_secs_f64()))
     })

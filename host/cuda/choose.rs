@@ -127,8 +127,10 @@ impl Chooser<'_> {
 
     /// Whether it is worth running 1-SA to see what `vbr` would cost.
     fn may_have_blocks(&self) -> bool {
-        self.options.fixes_groups()
-            || sample::has_dense_blocks(self.a, &self.plain.partition, LEAST_DENSITY, MAX_HEIGHT)
+        let Self { setting, a, options, plain, .. } = self;
+        options.fixes_groups()
+            || search::may_pay(setting, options.expected_products())
+                && sample::has_dense_blocks(a, &plain.partition, LEAST_DENSITY, MAX_HEIGHT)
     }
 
     fn csr(&self, precision: Precision) -> Result<Candidate> {

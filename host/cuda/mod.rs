@@ -38,7 +38,7 @@ mod resident;
 pub(crate) mod scaling;
 mod schedule;
 mod sddmm;
-mod search;
+pub(crate) mod search;
 #[allow(dead_code, reason = "the kernels use the rest")]
 mod shared;
 pub(crate) mod startup;

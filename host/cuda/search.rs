@@ -1,5 +1,6 @@
-//! Whether searching for windows pays on a GPU.
+//! Whether searching for windows or blocks pays on a GPU.
 
+use super::driver::Gpu;
 use super::schedule::Setting;
 use crate::blocking::sample::{Likeness, own_reuse};
 use crate::blocking::{Algorithm, Grouping};
@@ -9,9 +10,9 @@ use crate::{PlanOptions, Result};
 /// About what the search takes for a nonzero on two cores. It must not depend on the threads that
 /// there are, or the windows and so the bits would.
 const SEARCH_SECONDS: f64 = 100e-9;
-/// A search that takes no longer than starting a device does is always made.
-const UNNOTICED_SECONDS: f64 = 0.25;
-/// A search that would spare less than this share of the reads of B is never made.
+/// About what starting a device takes. A shorter search is not worth a sample beforehand.
+const STARTING_SECONDS: f64 = 0.25;
+/// A search whose sample spares less than this share of the reads of B is not made.
 const LEAST_GAIN: f64 = 0.05;
 
 /// The caller's groups, or windows of `height`: packed if the products will repay that, and
@@ -29,19 +30,40 @@ pub(super) fn windows(
     Ok(consecutive.tiles_grouping(a, height)?.into_owned())
 }
 
+/// Whether there is a device, and starting it takes longer than a search among `nnz` nonzeros. A
+/// program that starts one for a single plan will then not notice the search.
+pub fn search_goes_unnoticed(nnz: usize) -> bool {
+    is_short(nnz) && Gpu::open().is_ok()
+}
+
+fn is_short(nnz: usize) -> bool {
+    nnz as f64 * SEARCH_SECONDS <= STARTING_SECONDS
+}
+
+/// Whether the products could repay a search that spared them all reads of B.
+pub(super) fn may_pay(setting: &Setting, products: Option<u64>) -> bool {
+    repays(setting, products, 1.0)
+}
+
 fn pays(setting: &Setting, a: &Sparsity, products: Option<u64>, height: usize) -> Result<bool> {
-    let noticed = a.nnz() as f64 * SEARCH_SECONDS - UNNOTICED_SECONDS;
-    if noticed <= 0.0 {
-        return Ok(true);
+    // The samples take a pass over A, which even the largest gain may not repay.
+    if !may_pay(setting, products) {
+        return Ok(false);
     }
     let own = own_reuse(a, height);
-    let reading = setting.model.seconds_to_move(a.nnz() as f64 / own * f64::from(setting.n) * 2.0);
-    let repays =
-        |gain: f64| products.is_none_or(|products| products as f64 * gain * reading >= noticed);
-    // The sample takes a pass over A, which even the largest gain may not repay.
-    if !repays(1.0) {
+    let repays = |gain: f64| repays(setting, products, gain / own);
+    if is_short(a.nnz()) && repays(LEAST_GAIN) {
+        return Ok(true);
+    } else if !repays(1.0) {
         return Ok(false);
     }
     let gain = 1.0 - own / Likeness::of(a, height)?.reuse(height);
     Ok(gain >= LEAST_GAIN && repays(gain))
+}
+
+/// Whether so many `products` repay a search that spares each of them so many `rows` of B for a
+/// nonzero. `None` stands for many.
+fn repays(setting: &Setting, products: Option<u64>, rows: f64) -> bool {
+    let spared = setting.model.seconds_to_move(rows * f64::from(setting.n) * 2.0);
+    products.is_none_or(|products| products as f64 * spared >= SEARCH_SECONDS)
 }

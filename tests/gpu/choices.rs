@@ -1,6 +1,6 @@
 //! What a plan settles on, and what it refuses.
 
-use spblock::blocking::Grouping;
+use spblock::blocking::{Algorithm, Blocking, Grouping};
 use spblock::half::f16;
 use spblock::unstable::gpu::{TileShape, take_counters, tile_shapes};
 use spblock::unstable::time_multiply;
@@ -49,6 +49,23 @@ fn b_is_converted_only_where_its_rows_are_gathered_often_enough() {
     let rounds = |a, n| plan(&a, &cuda(Format::Tiles).n(n)).choice().kernel.starts_with("wmma_f32");
     assert!(rounds(generated("rmat:scale=10,degree=16"), 64));
     assert!(!rounds(random((1024, 256), 12, |_| 0.2), 4096));
+}
+
+#[test]
+fn few_products_skip_the_search() {
+    let a = generated("blocked:n=512,block=64,theta=0.2,rho=0.5");
+    let choice = |options: PlanOptions| {
+        let plan = Plan::<f16>::new(&a, &options.n(4096)).unwrap();
+        (plan.choice().blocking.clone(), plan.choice().reason.contains("vbr"))
+    };
+    let tiles = || cuda(Format::Tiles).tile(CONVERTING);
+    let consecutive = tiles().blocking(Blocking::default().algorithm(Algorithm::None));
+    let (searched, unsearched) = (choice(tiles()), choice(consecutive));
+    assert_ne!(searched, unsearched);
+    assert_eq!(choice(tiles().products(3)), unsearched);
+    assert_eq!(choice(tiles().products(1_000_000)), searched);
+    let tries_vbr = |products| choice(cuda(Format::Auto).products(products)).1;
+    assert_eq!([tries_vbr(3), tries_vbr(1_000_000)], [false, true]);
 }
 
 #[test]
