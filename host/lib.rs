@@ -47,6 +47,7 @@ mod precision;
 mod simd;
 #[doc(hidden)]
 pub mod unstable;
+mod vectorise;
 
 pub use backend::{Choice, Device, Format, PlanOptions};
 pub use element::Element;

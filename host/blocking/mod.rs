@@ -26,7 +26,6 @@ mod partition;
 pub(crate) mod progress;
 pub(crate) mod sample;
 mod search;
-mod vectorise;
 pub(crate) mod windows;
 
 pub use curve::CurvePoint;

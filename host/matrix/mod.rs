@@ -7,8 +7,8 @@ pub(crate) mod stored;
 use std::ops::{Deref, Range};
 
 use sprs::{CsMatBase, CsMatI, CsMatViewI, SpIndex};
+use twox_hash::XxHash3_64;
 
-pub(crate) use self::copy::fingerprint;
 use crate::{Element, Error, ErrorKind, Result, memory};
 
 /// The sparse matrix that the readers and generators return, in CSR order.
@@ -66,10 +66,16 @@ pub struct Sparsity {
 
 impl Sparsity {
     pub(crate) fn of(a: &impl SparseMatrix) -> Result<Self> {
-        if let Some((sparsity, _)) = copy::plain_csr(a, |value| ((), value != 0.0)) {
+        if let Some((sparsity, ..)) = copy::plain_csr(a, |value| ((), value != 0.0), |_| ()) {
             return Ok(sparsity);
         }
         Ok(gather(a, |value| (value != 0.0).then_some(()))?.0)
+    }
+
+    /// A hash of the positions.
+    fn fingerprint(&self) -> u64 {
+        let rows = XxHash3_64::oneshot(bytemuck::cast_slice(&self.offsets));
+        rows ^ XxHash3_64::oneshot(bytemuck::cast_slice(&self.columns)).rotate_left(1)
     }
 
     pub(crate) fn rows(&self) -> usize {
@@ -114,17 +120,38 @@ pub struct Csr<T> {
 impl<T: Element> Csr<T> {
     /// Rounds `a` to `T`, and refuses it if that makes a value infinite or wipes out a row.
     pub(crate) fn of(a: &impl SparseMatrix) -> Result<Self> {
-        let round = |value: f64| {
-            // A usual value is finite, and neither zero nor so small that it loses digits.
-            let (value, least) = (T::nearest(value), T::nearest(T::MIN_NORMAL));
-            (
-                value,
-                (value * T::zero() == T::zero()) & ((value > least) | (value < T::zero() - least)),
-            )
-        };
-        if let Some((sparsity, values)) = copy::plain_csr(a, round) {
-            return Ok(Self { sparsity, values });
+        match copy::plain_csr(a, Self::round, |_| ()) {
+            Some((sparsity, values, ())) => Ok(Self { sparsity, values }),
+            None => Self::gathered(a),
         }
+    }
+
+    /// As [`Self::of`], with a hash of the positions that `a` stores, zeros included. It is the same
+    /// for CSR and CSC.
+    pub(crate) fn with_fingerprint(a: &impl SparseMatrix) -> Result<(Self, u64)> {
+        if let Some((sparsity, values, hash)) =
+            copy::plain_csr(a, Self::round, Sparsity::fingerprint)
+        {
+            return Ok((Self { sparsity, values }, hash));
+        }
+        let copy = Self::gathered(a)?;
+        let hash = match copy.sparsity.nnz() == a.sparse_view().nnz() {
+            true => copy.sparsity.fingerprint(),
+            false => gather(a, |_| Some(()))?.0.fingerprint(),
+        };
+        Ok((copy, hash))
+    }
+
+    /// The nearest `T`, and whether that is usual: finite, and neither zero nor so small that it loses
+    /// digits.
+    #[inline(always)]
+    fn round(value: f64) -> (T, bool) {
+        let (value, least) = (T::nearest(value), T::nearest(T::MIN_NORMAL));
+        let normal = (value > least) | (value < T::zero() - least);
+        (value, (value * T::zero() == T::zero()) & normal)
+    }
+
+    fn gathered(a: &impl SparseMatrix) -> Result<Self> {
         check_range::<T>(a)?;
         let (sparsity, values) =
             gather(a, |value| Some(T::nearest(value)).filter(|v| !v.is_zero()))?;

@@ -16,7 +16,7 @@ pub use self::select::NO_GPU;
 use self::select::Selected;
 pub use self::view::{CsrIndex, CsrView};
 use crate::backend::Engine;
-use crate::matrix::{Csr, check_shapes, fingerprint};
+use crate::matrix::{Csr, check_shapes};
 use crate::{Choice, Element, Error, ErrorKind, PlanOptions, Result, SparseMatrix, memory};
 
 /// A sparse matrix A, blocked and packed for one device, ready to multiply dense matrices of `T`.
@@ -36,8 +36,10 @@ impl<T: Element> Plan<T> {
     /// Fails if an option is invalid or not supported here, if a value of `a` does not fit `T`,
     /// or if memory would not suffice.
     pub fn new(a: &impl SparseMatrix, options: &PlanOptions) -> Result<Self> {
-        let Selected { engine, fallback } = select::engine(Csr::of(a)?, options)?;
-        Ok(Self { shape: a.sparse_view().shape(), fingerprint: fingerprint(a), engine, fallback })
+        let (a, fingerprint) = Csr::with_fingerprint(a)?;
+        let shape = (a.sparsity().rows(), a.sparsity().cols());
+        let Selected { engine, fallback } = select::engine(a, options)?;
+        Ok(Self { shape, fingerprint, engine, fallback })
     }
 
     /// The rows and columns of A.
@@ -77,11 +79,14 @@ impl<T: Element> Plan<T> {
     /// Takes the values of `a` without blocking again. `a` must store the same positions as the
     /// matrix that the plan was made for. After a failure the plan is as it was.
     pub fn update_values(&mut self, a: &impl SparseMatrix) -> Result<()> {
-        if a.sparse_view().shape() != self.shape || fingerprint(a) != self.fingerprint {
+        let (a, fingerprint) = Csr::with_fingerprint(a)?;
+        if (a.sparsity().rows(), a.sparsity().cols()) != self.shape
+            || fingerprint != self.fingerprint
+        {
             let cause = "the matrix does not store the positions that the plan was made for";
             return Err(Error::new(ErrorKind::Shape, cause, "make a new plan for a new pattern"));
         }
-        self.engine = self.engine.with_values(Csr::of(a)?)?;
+        self.engine = self.engine.with_values(a)?;
         Ok(())
     }
 }

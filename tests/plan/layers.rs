@@ -12,6 +12,7 @@ const LAYERS: &[&[&str]] = &[
     &["element"],
     &["memory"],
     &["simd"],
+    &["vectorise"],
     &["matrix"],
     &["blocking", "generate", "check"],
     &["io", "format"],

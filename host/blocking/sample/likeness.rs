@@ -6,8 +6,8 @@ use rayon::prelude::*;
 
 use super::{Marks, SEEDS, add_bits, draw, tasks};
 use crate::Result;
-use crate::blocking::vectorise::Vectoriser;
 use crate::matrix::Sparsity;
+use crate::vectorise::Vectoriser;
 
 /// The part of a seed's length in another row's fit, as in the search itself.
 const SEED_SHARE: f32 = 0.4;

@@ -6,7 +6,7 @@ use super::bits::{Bits, Free};
 use super::group::Group;
 use super::prefix::{Hits, PrefixIndex};
 use crate::blocking::lists::Lists;
-use crate::blocking::vectorise::Vectoriser;
+use crate::vectorise::Vectoriser;
 use crate::{Result, memory};
 
 /// The most that bitmaps may take for each entry of a pattern, which keeps memory linear in nnz.

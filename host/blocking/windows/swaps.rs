@@ -3,7 +3,7 @@
 use super::partners::{self, Partners};
 use crate::Result;
 use crate::blocking::lists::Lists;
-use crate::blocking::vectorise::Vectoriser;
+use crate::vectorise::Vectoriser;
 
 /// The passes over all pairs of partners. A third gains under 0.05%.
 const SWEEPS: u32 = 2;

@@ -3,9 +3,9 @@
 use crate::Result;
 use crate::simd::Simd;
 
-/// The widest instruction set that may be used. Every one gives the same groups.
+/// The widest instruction set that may be used.
 #[derive(Clone, Copy)]
-pub(super) struct Vectoriser(Level);
+pub(crate) struct Vectoriser(Level);
 
 #[derive(Clone, Copy)]
 enum Level {
@@ -19,12 +19,12 @@ enum Level {
 
 impl Vectoriser {
     /// The widest that the machine has and `SPBLOCK_SIMD` allows.
-    pub(super) fn detect() -> Result<Self> {
+    pub(crate) fn detect() -> Result<Self> {
         Simd::detect().map(Self::up_to)
     }
 
     #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-    pub(super) fn up_to(cap: Simd) -> Self {
+    pub(crate) fn up_to(cap: Simd) -> Self {
         #[cfg(target_arch = "x86_64")]
         {
             use std::is_x86_feature_detected as has;
@@ -41,7 +41,7 @@ impl Vectoriser {
     /// Calls `job`. Only what is inlined into it is vectorised, so it and the functions of its hot
     /// loops must be `#[inline(always)]`.
     #[inline(always)]
-    pub(super) fn run<T>(self, job: impl FnOnce() -> T) -> T {
+    pub(crate) fn run<T>(self, job: impl FnOnce() -> T) -> T {
         match self.0 {
             Level::Baseline => job(),
             // SAFETY: only `up_to` makes this level, after finding the features.
