@@ -8,6 +8,9 @@ use crate::matrix::Sparsity;
 use crate::names::named;
 use crate::{Precision, Result};
 
+/// A wider B is planned for as this one is, which keeps the cost models' arithmetic in range.
+const WIDEST: usize = 1 << 28;
+
 /// Where the product is computed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -114,7 +117,7 @@ impl PlanOptions {
     }
 
     pub(crate) fn expected_n(&self) -> usize {
-        self.n.unwrap_or(128).max(1)
+        self.n.unwrap_or(128).clamp(1, WIDEST)
     }
 
     /// Whether the caller has fixed the groups or the search, which a cost model must then keep.

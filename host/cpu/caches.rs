@@ -20,7 +20,7 @@ pub(super) struct Caches {
     /// The last level.
     pub shared: usize,
     /// Whether the last level is about as slow as memory for one core, as in Intel's servers. AMD's
-    /// is nearly half as fast as the second level.
+    /// is nearly half as fast as the second level, which in turn is slower than Intel's.
     pub slow_shared: bool,
 }
 
@@ -44,6 +44,11 @@ impl Caches {
     /// some room, and pages that fall on the same sets waste some.
     pub fn capacity(&self, bytes: usize) -> usize {
         (self.private * 5 / 8 / bytes.max(1)).max(1)
+    }
+
+    /// The cycles that it takes to load a line from the private cache, in vectors of so many `bytes`.
+    pub fn load(&self, bytes: usize) -> f64 {
+        if self.slow_shared && bytes >= LINE { 1.35 } else { 1.8 }
     }
 
     /// The cycles that a line costs more if it misses the private cache.
@@ -77,9 +82,10 @@ impl Misses {
         self.0[bytes.div_ceil(LINE).next_power_of_two().ilog2().min(3) as usize]
     }
 
-    /// For loads spread evenly over so many rows of B.
-    pub fn at_random(rows: usize) -> Self {
-        Self(capacities().map(|capacity| (1.0 - capacity as f64 / rows as f64).max(0.0)))
+    /// A guess for loads within so many rows of B, some of which are favoured, as in most matrices.
+    pub fn guess(rows: usize) -> Self {
+        const SPREAD: f64 = 0.7;
+        Self(capacities().map(|capacity| SPREAD * (1.0 - capacity as f64 / rows as f64).max(0.0)))
     }
 
     /// For `total` loads of rows of B below `rows`, which come in `runs`.

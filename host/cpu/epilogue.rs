@@ -28,7 +28,7 @@ pub(super) struct Target<S> {
 
 /// Rows of AB in memory, which [`finish`] may overwrite.
 pub(super) struct Sums<'a, S> {
-    /// The row of C that each belongs to. [`NO_ROW`] ends the list early.
+    /// The row of C that each belongs to. Those of [`NO_ROW`] are left out.
     pub rows: &'a [u32],
     pub start: *mut S,
     /// The sums from one row to the next: a whole number of vectors.
@@ -83,7 +83,10 @@ pub(super) unsafe fn finish<V: Vector, T: Stored<V>>(
     // `T` is no longer than one of sums, so staging it in place overwrites none that is still due.
     unsafe {
         let (mut poison, mut excuse) = (V::splat(zero()), V::splat(zero()));
-        for (line, &row) in sums.rows.iter().take_while(|&&row| row != NO_ROW).enumerate() {
+        for (line, &row) in sums.rows.iter().enumerate() {
+            if row == NO_ROW {
+                continue;
+            }
             let (from, to) = (sums.start.add(line * sums.stride), c.row(row).cast::<T>());
             let entry = |column: usize| to.byte_offset(column as isize * c.strides[1]);
             let (staged, direct) = (from.cast::<T>(), if stream { 0 } else { whole });

@@ -4,7 +4,7 @@
 //! `slabs`, or is left as it is and `borrowed`, like the arrays of a product with no plan. For each
 //! product, `schedule` cuts C into bands, and `product` has a `team` of threads pack `panel`s of B
 //! and call the `kernel`, which `simd` has compiled into `strips` for each level of vector
-//! instructions. `checked` then reports what is out of range.
+//! instructions. It writes to C, or by way of `staging`. `checked` then reports what is out of range.
 
 mod borrowed;
 mod caches;
@@ -21,9 +21,10 @@ mod refill;
 mod schedule;
 mod sddmm;
 mod segment;
-mod short;
 mod simd;
 mod slabs;
+mod source;
+mod staging;
 mod strips;
 mod team;
 mod trios;

@@ -9,15 +9,17 @@ use ndarray::{ArrayView2, ArrayViewMut2};
 use super::caches::LINE;
 use super::dense::Dense;
 use super::epilogue::Target;
-use super::kernel::Operands;
+use super::kernel::{Operands, Store};
 use super::packed::Run;
 use super::panel::{Buffer, Rows, Transfer};
-use super::schedule::{Band, Profile, Schedule, Source};
+use super::schedule::{Band, Origin, Profile, Schedule};
 use super::simd::fence;
+use super::staging::{self, Stage};
 use super::strips::Kernels;
 use super::team::{Team, lock};
 use super::underflow;
 use crate::simd::Simd;
+use crate::vectorise::Vectoriser;
 use crate::{Element, Result};
 
 /// Rows of B in one task of packing a shared panel.
@@ -36,15 +38,30 @@ pub(super) unsafe trait Chunked<S>: Sync {
     fn profile(&self) -> Profile<'_>;
 
     /// Visits the runs of a chunk, or returns false if it has a column outside the matrix.
-    fn runs(&self, chunk: usize, scratch: &mut Scratch, visit: &mut dyn FnMut(&Run<S>)) -> bool;
+    fn runs(
+        &self,
+        chunk: usize,
+        means: (&mut Scratch, Vectoriser),
+        visit: &mut dyn FnMut(&Run<S>),
+    ) -> bool;
 }
 
 /// One worker's room for a chunk that is not stored in the kernels' form.
 #[derive(Default)]
-#[repr(align(128))]
 pub(super) struct Scratch {
-    pub words: Vec<u32>,
+    pub rows: Vec<u32>,
+    pub counts: Vec<u32>,
+    /// The counts of long rows.
+    pub segments: Vec<u32>,
     pub columns: Vec<u32>,
+}
+
+/// What one worker has to itself. Aligned so that two never write to one cache line.
+#[derive(Default)]
+#[repr(align(128))]
+struct Desk {
+    scratch: Scratch,
+    stage: Buffer,
 }
 
 /// What a product needs besides its operands, kept from one to the next.
@@ -52,7 +69,7 @@ pub(super) struct Scratch {
 pub(super) struct Workspace {
     pub team: Team,
     pub buffers: Vec<Buffer>,
-    scratches: Vec<Mutex<Scratch>>,
+    desks: Vec<Mutex<Desk>>,
 }
 
 impl Workspace {
@@ -85,6 +102,7 @@ pub(super) struct Outcome {
 pub(super) struct Product<'a, S: 'static> {
     /// For the machine's level, and the type of B and C.
     pub kernels: &'static Kernels<S>,
+    vectoriser: Vectoriser,
     pub shape: (usize, usize),
     pub n: usize,
     pub b: Dense,
@@ -105,6 +123,7 @@ impl<'a, S: Element> Product<'a, S> {
         let kernels = simd.kernels::<T>();
         Self {
             kernels,
+            vectoriser: Vectoriser::up_to(simd),
             shape: (c.nrows(), b.nrows()),
             n: c.ncols(),
             b: Dense::of(&b),
@@ -133,20 +152,22 @@ impl<'a, S: Element> Product<'a, S> {
         let profile = a.profile();
         assert_eq!(profile.shape, self.shape);
         for band in Schedule::new(&profile, self).bands() {
-            let count = match band.source {
-                Source::Direct => 0,
-                Source::Private => band.workers,
-                Source::Shared => 1,
+            let count = match band.origin {
+                Origin::Direct => 0,
+                Origin::Private => band.workers,
+                Origin::Shared => 1,
             };
             let row = band.strip.columns * band.strip.element;
             workspace.reserve(count, profile.used.end() as u128 * row as u128)?;
-            if workspace.scratches.len() < band.workers {
-                workspace.scratches.resize_with(band.workers, Mutex::default);
+            while workspace.desks.len() < band.workers {
+                let mut desk = Desk::default();
+                desk.stage.reserve(staging::BYTES as u128)?;
+                workspace.desks.push(Mutex::new(desk));
             }
             let pass = Pass { product: self, a, profile: &profile, band };
-            match pass.band.source {
-                Source::Direct | Source::Private => pass.run_apart(workspace),
-                Source::Shared => pass.run_together(workspace),
+            match pass.band.origin {
+                Origin::Direct | Origin::Private => pass.run_apart(workspace),
+                Origin::Shared => pass.run_together(workspace),
             }
         }
         Ok(())
@@ -163,10 +184,10 @@ struct Pass<'a, S: 'static> {
 
 impl<S: Element> Pass<'_, S> {
     /// Every pair of a panel and a chunk is a task, and no thread waits for another.
-    fn run_apart(&self, Workspace { team, buffers, scratches }: &mut Workspace) {
+    fn run_apart(&self, Workspace { team, buffers, desks }: &mut Workspace) {
         let Self { band, profile, .. } = self;
         let count = band.columns.len().div_ceil(band.panel) * profile.chunks;
-        let packs = band.source == Source::Private;
+        let packs = band.origin == Origin::Private;
         // A thief fetches the chunks, and their rows of C, from another core's cache. It also packs a
         // panel anew. Both must take less time than the tasks that it gains.
         let lines = (band.panel * band.strip.element).div_ceil(LINE);
@@ -174,7 +195,7 @@ impl<S: Element> Pass<'_, S> {
         let least_theft = profile.chunks * theft / profile.work().max(1);
         team.run(band.workers, count, least_theft, &|tasks| {
             let buffer = packs.then(|| &buffers[tasks.worker]);
-            let (scratch, mut packed) = (&mut *lock(&scratches[tasks.worker]), None);
+            let (desk, mut packed) = (&mut *lock(&desks[tasks.worker]), None);
             self.product.watch(|| {
                 tasks.fold(true, |finite, task| {
                     let left = band.columns.start + task / profile.chunks * band.panel;
@@ -185,14 +206,14 @@ impl<S: Element> Pass<'_, S> {
                         unsafe { self.pack(left, profile.used.clone(), buffer) };
                     }
                     // SAFETY: each task is dealt once, and any buffer holds this panel.
-                    finite & unsafe { self.multiply(left, task % profile.chunks, buffer, scratch) }
+                    finite & unsafe { self.multiply(left, task % profile.chunks, buffer, desk) }
                 })
             });
         });
     }
 
     /// All threads pack a panel, and then all multiply by it.
-    fn run_together(&self, Workspace { team, buffers, scratches }: &mut Workspace) {
+    fn run_together(&self, Workspace { team, buffers, desks }: &mut Workspace) {
         let (Self { band, profile, .. }, buffer) = (self, &buffers[0]);
         for left in band.columns.clone().step_by(band.panel) {
             team.run(band.workers, profile.used.len().div_ceil(PACKING_TASK), 1, &|tasks| {
@@ -204,11 +225,11 @@ impl<S: Element> Pass<'_, S> {
                 }
             });
             team.run(band.workers, profile.chunks, 1, &|tasks| {
-                let scratch = &mut *lock(&scratches[tasks.worker]);
+                let desk = &mut *lock(&desks[tasks.worker]);
                 self.product.watch(|| {
                     tasks.fold(true, |finite, chunk| {
                         // SAFETY: each chunk is dealt once, and the buffer holds this panel.
-                        finite & unsafe { self.multiply(left, chunk, Some(buffer), scratch) }
+                        finite & unsafe { self.multiply(left, chunk, Some(buffer), desk) }
                     })
                 });
             });
@@ -240,34 +261,37 @@ impl<S: Element> Pass<'_, S> {
     /// # Safety
     ///
     /// No other thread has the same chunk and panel. `buffer` holds the whole panel, and is absent
-    /// only if the band's source is direct. A fence follows.
+    /// only if the band's origin is direct. A fence follows.
     unsafe fn multiply(
         &self,
         left: usize,
         chunk: usize,
         buffer: Option<&Buffer>,
-        scratch: &mut Scratch,
+        Desk { scratch, stage }: &mut Desk,
     ) -> bool {
         let Self { product, band, .. } = self;
-        let operands = Operands {
+        let (strip, vectoriser) = (band.strip, product.vectoriser);
+        let target =
+            &Target { c: product.target.c.skip(left), stream: band.stream, ..product.target };
+        let operands = &Operands {
             b: buffer.map_or(product.b.skip(left), |buffer| self.panel(buffer)),
-            target: Target {
-                c: product.target.c.skip(left),
-                stream: band.stream,
-                ..product.target
-            },
+            c: target.c,
             columns: band.panel.min(band.columns.end - left),
-            plain: band.plain,
-            finish: band.strip.finish,
-            ahead: band.ahead,
-            prefetch_c: band.prefetch_c,
+            alpha: target.alpha,
+            store: if band.stream { Store::Streaming } else { Store::Plain },
+            access: band.access,
         };
+        let stage = Stage { start: stage.start(), strip, operands, target };
         let mut finite = true;
-        let valid = self.a.runs(chunk, scratch, &mut |run| {
-            let kernel = band.strip.kernels[run.shape as usize].expect("the strip fits the matrix");
-            // SAFETY: the kernel is that of the run's shape and the machine's level, and B and C fit
-            // A's shape. The schedule reads B directly only where the strip can.
-            finite &= unsafe { kernel(run, &operands) };
+        let valid = self.a.runs(chunk, (scratch, vectoriser), &mut |run| {
+            // SAFETY: the strip is of the machine's level, and B and C fit A's shape. The schedule reads
+            // B directly, and calls a band plain, only where the kernels can. The stage is this worker's.
+            finite &= unsafe {
+                match band.plain && run.segments == 1 {
+                    true => strip.kernel(run.shape)(&mut { run.start }, run.windows, operands),
+                    false => stage.multiply(run),
+                }
+            };
         });
         if !valid {
             product.outcome.bad_column.store(true, Relaxed);

@@ -99,8 +99,9 @@ impl Windows {
                 figures += &format!(" cut from groups of up to {} rows", self.tallest);
             }
             let reuse = totals.values.max(1) as f64 / totals.loads.max(1) as f64;
-            figures +=
-                &format!(", {} single rows, reuse {reuse:.2}", totals.windows[Shape::Row as usize]);
+            let singles = [Shape::Row, Shape::Quad]
+                .map(|shape| totals.windows[shape as usize] * shape.height());
+            figures += &format!(", {} single rows, reuse {reuse:.2}", singles[0] + singles[1]);
         }
         if self.ordered {
             figures += "; ordered for the cache";

@@ -5,21 +5,20 @@
 use std::ops::Range;
 
 use super::caches::{CACHES, LINE, Misses};
-use super::model::LOAD;
 use super::packed::{LOOKAHEAD, ROW_WORK, Shape};
 use super::panel::Rows;
 use super::product::Product;
+use super::source::Access;
 use super::strips::Strip;
 use crate::Element;
 
-/// Cycles to copy a cache line of B to a panel, beyond reading it once where it lies.
-const PACKING: f64 = 20.0;
+/// What it costs to copy a cache line of B to a panel, in misses. The processor also fetches the lines
+/// beside it.
+const PACKING: f64 = 8.0;
 /// Cycles that a step of a kernel takes besides its loads, in each pass over A.
 const PASS: f64 = 1.5;
 /// Cycles lost on a row of C for each further pass that writes a part of it.
 const SPLIT_ROW: f64 = 100.0;
-/// With fewer of its loads from beyond the private cache, prefetching single lines of B only takes issue slots.
-const PREFETCHED: f64 = 0.04;
 /// The least multiply-adds of vectors that are worth a thread: a few microseconds.
 const THREAD_WORK: usize = 5_000;
 /// The same for a caller outside the rayon pool, whose threads may have to be woken.
@@ -37,6 +36,8 @@ pub(super) struct Profile<'a> {
     /// The rows of B that may be read.
     pub used: Rows<'a>,
     pub misses: Misses,
+    /// Whether rows of C are written far out of order.
+    pub scattered: bool,
 }
 
 impl Profile<'_> {
@@ -48,7 +49,7 @@ impl Profile<'_> {
 
 /// Where the kernels read B.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Source {
+pub(super) enum Origin {
     /// In the caller's array.
     Direct,
     /// In a panel that each thread packs for itself, and so has in its own cache.
@@ -63,13 +64,14 @@ pub(super) struct Band<S: 'static> {
     pub strip: &'static Strip<S>,
     /// The columns that one pass over A covers: one strip if B is packed, and otherwise all.
     pub panel: usize,
-    pub source: Source,
+    pub origin: Origin,
     pub workers: usize,
-    /// The rest is as in [`Operands`](super::kernel::Operands).
+    /// Whether C is stored past the caches.
     pub stream: bool,
+    /// Whether the kernels may write to C themselves: it holds the type that they read in contiguous
+    /// rows that the strip covers, β is 0, and whatever is streamed fills whole cache lines.
     pub plain: bool,
-    pub ahead: usize,
-    pub prefetch_c: bool,
+    pub access: Access,
 }
 
 /// The threads for `work` multiply-adds on each of so many `vectors`. A small product does not
@@ -143,49 +145,56 @@ impl<'a, S: Element> Schedule<'a, S> {
         let workers = self.workers(count);
         // Whether the kernels can work on rows of the type that B and C hold.
         let fits = strip.element == kernels.element && count >= strip.least;
-        let source = if self.packed(count, strip) < self.direct(count, strip) {
-            Source::Private
+        let origin = if self.packed(count, strip) < self.direct(count, strip) {
+            Origin::Private
         } else if fits && b.is_contiguous(kernels.element) {
-            Source::Direct
+            Origin::Direct
         } else if count >= workers * strip.columns {
-            Source::Private
+            Origin::Private
         } else {
-            Source::Shared
+            Origin::Shared
         };
-        let panel = if source == Source::Direct { count } else { strip.columns };
+        let panel = if origin == Origin::Direct { count } else { strip.columns };
 
         let aligned = target.c.skip(columns.start).is_aligned()
             && count.is_multiple_of(strip.columns)
             && (strip.columns * kernels.element).is_multiple_of(LINE);
-        // A fast last-level cache is better than memory, unless rows come slowly enough for that.
+        // Rows that come in order are fetched before they are written, and are best left in the caches.
+        // Scattered ones are not, and a core that fetches their neighbours takes them from another.
         let leisurely = aligned && self.a.values >= 2 * workers * self.a.shape.0;
-        let cached = match leisurely || CACHES.slow_shared {
-            true => workers * CACHES.private * 3 / 8,
-            false => CACHES.shared / 4,
+        let cached = match (CACHES.slow_shared, self.a.scattered) {
+            (true, true) => CACHES.private / 4,
+            (true, false) => workers * CACHES.private,
+            (false, _) if leisurely => workers * CACHES.private * 3 / 8,
+            (false, _) => CACHES.shared / 4,
         };
         let stream = (aligned || count.min(panel) * kernels.element >= 4 * LINE)
             && streams(self.product, cached);
         let contiguous = target.c.is_contiguous(kernels.element);
         let plain = fits && contiguous && target.beta.is_zero() && (aligned || !stream);
-        let prefetch_c = contiguous && !plain;
 
-        let bytes = count.min(panel) * strip.element;
-        let stays = self.a.used.len() <= CACHES.capacity(bytes);
-        // A prefetch takes a load's turn. Where B stays in the cache, only trios have turns to spare.
-        let prefetches = match bytes <= LINE {
-            true => {
-                !stays
-                    && self.a.misses.at(bytes) + self.a.used.len() as f64 / self.a.loads as f64
-                        > PREFETCHED
-            }
-            false => !stays || self.a.tallest > Shape::Row || !CACHES.slow_shared,
+        let access = self.access(strip, count.min(panel), origin);
+        Band { columns, strip, panel, origin, workers, stream, plain, access }
+    }
+
+    /// For a pass over so many `columns`. A prefetch takes a load's turn, so none is made idly.
+    fn access(&self, strip: &Strip<S>, columns: usize, origin: Origin) -> Access {
+        let (rows, bytes) = (self.a.used.len(), columns * strip.element);
+        let far = rows.saturating_mul(bytes) > CACHES.shared / 2;
+        let near =
+            rows <= CACHES.capacity(bytes) && self.a.values <= CACHES.capacity(size_of::<S>());
+        // A narrow kernel has so many loads under way that only memory holds it up.
+        let wanted = if strip.narrow { far } else { !near || !CACHES.slow_shared };
+        let ahead = (96 * LINE / (strip.columns * strip.element)).min(LOOKAHEAD);
+        let stride = match origin {
+            Origin::Direct => self.product.b.strides[0],
+            Origin::Private | Origin::Shared => (strip.columns * strip.element) as isize,
         };
-        let ahead = if prefetches {
-            (96 * LINE / (strip.columns * strip.element)).min(LOOKAHEAD)
-        } else {
-            0
-        };
-        Band { columns, strip, panel, source, workers, stream, plain, ahead, prefetch_c }
+        Access {
+            is_compact: u32::try_from(stride as i128 * self.a.used.end() as i128).is_ok(),
+            ahead: if wanted { ahead } else { 0 },
+            whole: far || !CACHES.slow_shared,
+        }
     }
 
     fn workers(&self, columns: usize) -> usize {
@@ -206,7 +215,7 @@ impl<'a, S: Element> Schedule<'a, S> {
         };
         // A vector that straddles two lines is loaded twice.
         let straddles = !b.is_aligned() && bytes >= LINE;
-        let load = LOAD * if straddles { 1.5 } else { 1.0 };
+        let load = kernels.load() * if straddles { 1.5 } else { 1.0 };
         let lines = bytes.div_ceil(LINE) as f64;
         self.a.loads as f64 * (lines * (load + misses * CACHES.miss()) + PASS * passes as f64)
     }
@@ -220,8 +229,9 @@ impl<'a, S: Element> Schedule<'a, S> {
         let lines = (columns * strip.element).div_ceil(LINE) as f64;
         let copied = self.workers(columns).div_ceil(passes) * self.a.used.len();
         let misses = self.a.misses.at(bytes) * CACHES.miss();
-        self.a.loads as f64 * (lines * (LOAD + misses) + PASS * passes as f64)
-            + copied as f64 * lines * PACKING
+        self.a.loads as f64
+            * (lines * (self.product.kernels.load() + misses) + PASS * passes as f64)
+            + copied as f64 * lines * PACKING * CACHES.miss()
             + (self.a.shape.0 * (passes - 1)) as f64 * SPLIT_ROW
     }
 }

@@ -1,65 +1,23 @@
 //! The inner loops: one segment of a window, summed in registers.
 //!
-//! Everything here but the adding up of segments is inlined into the kernel, and is unsafe as that is.
+//! Everything here is inlined into the kernel, and is unsafe as that is.
 
 #![allow(clippy::needless_range_loop, reason = "constant bounds unroll into registers")]
 
-use std::ops::Range;
-
-use super::caches::LINE;
-use super::dense::Dense;
 use super::epilogue::zero;
-use super::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
-use super::packed::{Cursor, MORE};
-use super::short::SHORT;
-use super::simd::{Stored, Vector, opaque, prefetch};
-use crate::Element;
-
-/// One strip of B.
-#[derive(Clone, Copy)]
-pub(super) struct Source<P> {
-    /// As [`halves`] gives them.
-    halves: [*const P; 2],
-    stride: isize,
-    ahead: usize,
-}
-
-impl<P> Source<P> {
-    #[inline(always)]
-    pub fn new(b: Dense, columns: Range<usize>, strip: usize, ahead: usize) -> Self {
-        let start = b.start.cast::<P>().wrapping_add(columns.start);
-        Self {
-            halves: halves(start, columns.end - columns.start, strip),
-            stride: b.strides[0],
-            ahead,
-        }
-    }
-}
+use super::kernel::{BLOCK_HEIGHT, QUAD_HEIGHT, TRIO_HEIGHT};
+use super::packed::Cursor;
+use super::simd::{Stored, Vector, opaque};
+use super::source::{Row, Source};
 
 pub(super) type Sums<V, const HEIGHT: usize, const WIDTH: usize> = [[V; WIDTH]; HEIGHT];
 
-/// For a strip of `length` at `start`, the addresses from which the vectors of each half count.
-#[inline(always)]
-pub(super) fn halves<P>(start: *const P, length: usize, strip: usize) -> [*const P; 2] {
-    [start, start.wrapping_sub(strip - length)]
-}
-
-/// The address of one of a strip's vectors.
-#[inline(always)]
-pub(super) fn place<V: Vector, P, const WIDTH: usize>(
-    halves: [*const P; 2],
-    vector: usize,
-) -> *mut P {
-    let half = if vector < WIDTH / 2 || WIDTH == 1 { halves[0] } else { halves[1] };
-    half.wrapping_add(vector.wrapping_mul(V::LANES)).cast_mut()
-}
-
-/// The sums of a window's next segment, and whether the window has more.
+/// The sums of the next segment.
 #[inline(always)]
 pub(super) unsafe fn segment<V, P, const HEIGHT: usize, const WIDTH: usize, const NARROW: bool>(
     cursor: &mut Cursor<V::Scalar>,
     source: Source<P>,
-) -> (Sums<V, HEIGHT, WIDTH>, bool)
+) -> Sums<V, HEIGHT, WIDTH>
 where
     V: Vector,
     P: Stored<V>,
@@ -67,56 +25,134 @@ where
     // SAFETY: as in the kernel.
     unsafe {
         let mut sums = [[V::splat(zero()); WIDTH]; HEIGHT];
-        let [first] = cursor.words();
-        macro_rules! bucket {
-            ($mask:expr, $count:expr) => {
-                let end = cursor.columns.wrapping_add($count as usize);
+        macro_rules! buckets {
+            ($($mask:expr),+) => {{
+                $(let end = cursor.columns.wrapping_add(cursor.count());
                 while cursor.columns != end {
                     step::<V, P, HEIGHT, WIDTH, { $mask }>(&mut sums, cursor, source);
                     cursor.columns = opaque(cursor.columns);
-                }
-            };
+                })+
+            }};
         }
-        let count = first & !MORE;
         if const { HEIGHT == BLOCK_HEIGHT } {
-            bucket!((1 << BLOCK_HEIGHT) - 1, count);
+            buckets!((1 << BLOCK_HEIGHT) - 1);
         } else if const { HEIGHT == TRIO_HEIGHT } {
-            bucket!(1, count);
-            bucket!(2, cursor.words::<1>()[0]);
-            bucket!(3, cursor.words::<1>()[0]);
-            bucket!(4, cursor.words::<1>()[0]);
-            bucket!(5, cursor.words::<1>()[0]);
-            bucket!(6, cursor.words::<1>()[0]);
-            bucket!(7, cursor.words::<1>()[0]);
-        } else if const { !NARROW } {
-            bucket!(1, count);
+            buckets!(1, 2, 3, 4, 5, 6, 7);
+        } else if const { HEIGHT == QUAD_HEIGHT } {
+            let count = cursor.count();
+            fours::<V, P, WIDTH>(&mut sums, cursor, count, source);
+        } else if const { NARROW } {
+            sums[0] = chained::<V, P, WIDTH>(cursor, source);
         } else {
-            // A lone sum would wait out the latency of each multiply-add. That of a short row
-            // overlaps the next row.
-            let chained = if count > SHORT { count & !3 } else { 0 };
-            if chained > 0 {
-                let mut chains = [sums; 4];
-                let end = cursor.columns.wrapping_add(chained as usize);
-                while cursor.columns != end {
-                    for chain in 0..4 {
-                        step::<V, P, HEIGHT, WIDTH, 1>(&mut chains[chain], cursor, source);
-                    }
-                    cursor.columns = opaque(cursor.columns);
-                }
-                for vector in 0..WIDTH {
-                    let front = chains[0][0][vector].add(chains[1][0][vector]);
-                    sums[0][vector] = front.add(chains[2][0][vector].add(chains[3][0][vector]));
-                }
-            }
-            bucket!(1, count - chained);
+            buckets!(1);
         }
-        (sums, first & MORE != 0)
+        sums
+    }
+}
+
+/// Sums a segment of one row in four chains, since a lone sum would wait out the latency of each
+/// multiply-add. What is left over after the fours goes to two.
+#[inline(always)]
+unsafe fn chained<V: Vector, P: Stored<V>, const WIDTH: usize>(
+    cursor: &mut Cursor<V::Scalar>,
+    source: Source<P>,
+) -> [V; WIDTH] {
+    // SAFETY: as in the kernel.
+    unsafe {
+        let (mut chains, count) = ([[V::splat(zero()); WIDTH]; 4], cursor.count());
+        if count >= 4 {
+            fours::<V, P, WIDTH>(&mut chains, cursor, count / 4, source);
+            chains[0] = add(chains[0], chains[2]);
+            chains[1] = add(chains[1], chains[3]);
+        }
+        if count & 2 != 0 {
+            add_next::<V, P, WIDTH>(&mut chains[0], cursor, source);
+            add_next::<V, P, WIDTH>(&mut chains[1], cursor, source);
+        }
+        if count & 1 != 0 {
+            add_next::<V, P, WIDTH>(&mut chains[0], cursor, source);
+        }
+        add(chains[0], chains[1])
+    }
+}
+
+#[inline(always)]
+unsafe fn add<V: Vector, const WIDTH: usize>(
+    mut sums: [V; WIDTH],
+    terms: [V; WIDTH],
+) -> [V; WIDTH] {
+    for vector in 0..WIDTH {
+        // SAFETY: as in the kernel.
+        sums[vector] = unsafe { sums[vector].add(terms[vector]) };
+    }
+    sums
+}
+
+/// Takes the next four nonzeros `count` times, and adds each of the four to sums of its own.
+#[inline(always)]
+unsafe fn fours<V: Vector, P: Stored<V>, const WIDTH: usize>(
+    sums: &mut [[V; WIDTH]],
+    cursor: &mut Cursor<V::Scalar>,
+    count: usize,
+    source: Source<P>,
+) {
+    let end = cursor.columns.wrapping_add(4 * count);
+    // SAFETY: as in the kernel.
+    unsafe {
+        if source.access.is_compact && source.access.ahead == 0 {
+            while cursor.columns != end {
+                cursor.prefetch();
+                for pair in 0..2 {
+                    let [one, other] = source.two_rows(cursor.two_columns());
+                    add_row::<V, P, WIDTH>(&mut sums[2 * pair], one, cursor.value());
+                    add_row::<V, P, WIDTH>(&mut sums[2 * pair + 1], other, cursor.value());
+                }
+                (cursor.columns, cursor.values) = (opaque(cursor.columns), opaque(cursor.values));
+            }
+        } else {
+            while cursor.columns != end {
+                cursor.prefetch();
+                for line in 0..4 {
+                    prefetch::<V, P, WIDTH>(cursor.columns, source);
+                    add_next::<V, P, WIDTH>(&mut sums[line], cursor, source);
+                }
+                (cursor.columns, cursor.values) = (opaque(cursor.columns), opaque(cursor.values));
+            }
+        }
+    }
+}
+
+/// Adds the next nonzero, times its row of B, to `sums`.
+#[inline(always)]
+unsafe fn add_next<V: Vector, P: Stored<V>, const WIDTH: usize>(
+    sums: &mut [V; WIDTH],
+    cursor: &mut Cursor<V::Scalar>,
+    source: Source<P>,
+) {
+    // SAFETY: as in the kernel.
+    unsafe { add_row::<V, P, WIDTH>(sums, source.row(cursor.column()), cursor.value()) }
+}
+
+#[inline(always)]
+unsafe fn add_row<V: Vector, P: Stored<V>, const WIDTH: usize>(
+    sums: &mut [V; WIDTH],
+    b: Row<P>,
+    value: V::Scalar,
+) {
+    let b = if const { WIDTH > 2 } { b.summed() } else { b };
+    // SAFETY: as in the kernel.
+    unsafe {
+        for vector in 0..WIDTH {
+            let piece = b.read::<V, WIDTH>(vector);
+            let piece = if const { WIDTH == 1 } { piece.in_register() } else { piece };
+            sums[vector] = V::splat(value).mul_add(piece, sums[vector]);
+        }
     }
 }
 
 /// Adds one row of B to the rows in `MASK`, each times its own value of A.
 #[inline(always)]
-pub(super) unsafe fn step<V, P, const HEIGHT: usize, const WIDTH: usize, const MASK: usize>(
+unsafe fn step<V, P, const HEIGHT: usize, const WIDTH: usize, const MASK: usize>(
     sums: &mut Sums<V, HEIGHT, WIDTH>,
     cursor: &mut Cursor<V::Scalar>,
     source: Source<P>,
@@ -124,21 +160,14 @@ pub(super) unsafe fn step<V, P, const HEIGHT: usize, const WIDTH: usize, const M
     V: Vector,
     P: Stored<V>,
 {
-    // SAFETY: as in the kernel. The columns end with `LOOKAHEAD` spare ones.
+    // SAFETY: as in the kernel.
     unsafe {
-        let bytes = const { size_of::<[P; WIDTH]>() * V::LANES };
-        if const { size_of::<[P; WIDTH]>() * V::LANES >= LINE } && source.ahead != 0 {
-            let column = *cursor.columns.wrapping_add(source.ahead) as isize;
-            let row = source.halves[0].wrapping_byte_offset(column.wrapping_mul(source.stride));
-            prefetch(row, bytes);
+        if source.access.ahead != 0 {
+            cursor.prefetch();
+            prefetch::<V, P, WIDTH>(cursor.columns, source);
         }
-        let offset = (cursor.column() as isize).wrapping_mul(source.stride);
-        let [left, right] = source.halves;
-        let mut b = [left.wrapping_byte_offset(offset), right.wrapping_byte_offset(offset)];
-        if const { WIDTH > 2 && MASK.is_power_of_two() } {
-            // On Intel's cores, a multiply-add that loads from a sum of two registers takes two slots.
-            b = [opaque(b[0]), opaque(b[1])];
-        }
+        let b = source.row(cursor.column());
+        let b = if const { WIDTH > 2 && MASK.is_power_of_two() } { b.summed() } else { b };
         // Whichever of the two operands needs fewer registers is held in them.
         if const { HEIGHT <= WIDTH } {
             let mut values = [V::splat(zero()); HEIGHT];
@@ -148,7 +177,7 @@ pub(super) unsafe fn step<V, P, const HEIGHT: usize, const WIDTH: usize, const M
                 }
             }
             for vector in 0..WIDTH {
-                let piece = P::read(place::<V, P, WIDTH>(b, vector));
+                let piece = b.read::<V, WIDTH>(vector);
                 for line in 0..HEIGHT {
                     if MASK >> line & 1 == 1 {
                         sums[line][vector] = values[line].mul_add(piece, sums[line][vector]);
@@ -158,7 +187,7 @@ pub(super) unsafe fn step<V, P, const HEIGHT: usize, const WIDTH: usize, const M
         } else {
             let mut pieces = [V::splat(zero()); WIDTH];
             for vector in 0..WIDTH {
-                pieces[vector] = P::read(place::<V, P, WIDTH>(b, vector));
+                pieces[vector] = b.read::<V, WIDTH>(vector);
             }
             for line in 0..HEIGHT {
                 if MASK >> line & 1 == 1 {
@@ -172,31 +201,10 @@ pub(super) unsafe fn step<V, P, const HEIGHT: usize, const WIDTH: usize, const M
     }
 }
 
-/// Takes the `count` sums of a window's segment number `done`, counted from 1, and adds them up
-/// pairwise with the earlier ones, so that the error grows with the logarithm of their number.
-/// Unless `more` follow, leaves the total in `sums`.
-///
-/// `pending` holds one set of sums for each bit of the number of earlier segments.
-#[inline(never)]
-pub(super) unsafe fn add_pairwise<S: Element>(
-    sums: *mut S,
-    count: usize,
-    pending: *mut S,
-    done: usize,
-    more: bool,
-) {
-    /// As arguments, the two are known not to overlap, so that the loop is vectorised.
-    fn add<S: Element>(sums: &mut [S], terms: &[S]) {
-        sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum = *sum + term);
-    }
-    let kept = if more { done.count_ones() as usize - 1 } else { 0 };
-    // SAFETY: the earlier calls wrote the sets that are read, and there is room for a set a bit.
-    unsafe {
-        let sums = std::slice::from_raw_parts_mut(sums, count);
-        for depth in (kept..(done - 1).count_ones() as usize).rev() {
-            let earlier = std::slice::from_raw_parts(pending.add(depth * count), count);
-            add(sums, earlier);
-        }
-        pending.add(kept * count).copy_from_nonoverlapping(sums.as_ptr(), count);
-    }
+/// Asks for the row of B that is used some steps after that of `column`.
+#[inline(always)]
+unsafe fn prefetch<V: Vector, P, const WIDTH: usize>(column: *const u32, source: Source<P>) {
+    // SAFETY: the columns end with `LOOKAHEAD` spare ones.
+    let row = unsafe { *column.wrapping_add(source.access.ahead) };
+    source.prefetch(row, const { size_of::<[P; WIDTH]>() * V::LANES });
 }

@@ -3,17 +3,16 @@
 //! A *strip* is a run of columns of B and C that a kernel keeps in registers. The table is generic
 //! only over `S`, the type of the sums, so the code that uses it is the same for f32, f16 and bf16.
 
+use super::caches::CACHES;
 use super::epilogue::Finish;
 use super::kernel::Kernel;
 use super::packed::Shape;
 use super::panel::Pack;
 use super::slabs::Pieces;
+use super::staging::Fold;
 use crate::Element;
 
-/// The kernels for one width of C.
-///
-/// A strip of several vectors also covers any width down to half of its own, with no masks and no
-/// padding: its right half moves left until it ends at the edge, and overlaps the left half.
+/// The kernels for one width of C. With several vectors, they also cover any width down to half of it.
 pub(super) struct Strip<S> {
     pub columns: usize,
     /// The fewest columns that it covers. For fewer, B is padded with zeros in a panel.
@@ -23,9 +22,16 @@ pub(super) struct Strip<S> {
     /// Whether it sums single rows in four chains, and so in another order than the wide strips.
     pub narrow: bool,
     /// One for each [`Shape`]. Only that of dense blocks can be missing.
-    pub kernels: [Option<Kernel<S>>; 3],
+    pub kernels: [Option<Kernel<S>>; Shape::COUNT],
     pub pack: Pack,
+    pub fold: Fold<S>,
     pub finish: Finish<S>,
+}
+
+impl<S> Strip<S> {
+    pub fn kernel(&self, shape: Shape) -> Kernel<S> {
+        self.kernels[shape as usize].expect("the strip fits the matrix")
+    }
 }
 
 /// The slab kernel for one width of C.
@@ -66,6 +72,11 @@ impl<S> Kernels<S> {
 
     pub const fn with_short(self, short: &'static [Strip<S>]) -> Self {
         Self { short, ..self }
+    }
+
+    /// The cycles that it takes to load a line of B from the private cache.
+    pub fn load(&self) -> f64 {
+        CACHES.load(self.lanes * size_of::<S>())
     }
 
     /// The narrow strip that a C of `n` columns takes, if it takes one. That depends on nothing

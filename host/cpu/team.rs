@@ -11,6 +11,9 @@ use std::time::{Duration, Instant};
 /// How long a thread that has no tasks left stays awake for the others.
 const SPIN: Duration = Duration::from_micros(100);
 
+/// A worker takes at one go this fraction of the tasks that it has left.
+const BATCHES: usize = 4;
+
 /// Aligned so that two workers never write to one cache line.
 #[derive(Default)]
 #[repr(align(128))]
@@ -31,6 +34,8 @@ pub(super) struct Tasks<'a> {
     pub worker: usize,
     seats: &'a [Seat],
     least_theft: usize,
+    /// Taken from the seat, and so safe from theft.
+    batch: Range<usize>,
 }
 
 impl Team {
@@ -57,7 +62,7 @@ impl Team {
             let mut choices = (0..workers).map(|step| (usual + step) % workers);
             let worker = choices.find(|&worker| !seats[worker].taken.swap(true, Relaxed));
             let worker = worker.expect("there is a seat for each call");
-            work(Tasks { worker, seats, least_theft: least_theft.max(1) });
+            work(Tasks { worker, seats, least_theft: least_theft.max(1), batch: 0..0 });
             seats[worker].done.store(true, Relaxed);
             // The others are on their last tasks. Back in the pool, this thread would fall asleep,
             // and take longer to wake for the next product than a small one takes.
@@ -102,25 +107,41 @@ fn fork(calls: usize, call: &(dyn Fn() + Sync)) {
     }
 }
 
-impl Iterator for Tasks<'_> {
-    type Item = usize;
+impl Tasks<'_> {
+    /// Takes a part of the worker's own tasks. One at a time would be dear, since a lock waits for
+    /// all stores that are under way.
+    fn claim(&self) -> Range<usize> {
+        let mut own = lock(&self.seats[self.worker].tasks);
+        let batch = own.start..own.start + own.len().div_ceil(BATCHES);
+        own.start = batch.end;
+        batch
+    }
 
-    fn next(&mut self) -> Option<usize> {
-        let own = &self.seats[self.worker].tasks;
-        if let Some(task) = lock(own).next() {
-            return Some(task);
-        }
-        let mut stolen = (1..self.seats.len()).find_map(|step| {
+    fn steal(&self) -> Option<Range<usize>> {
+        (1..self.seats.len()).find_map(|step| {
             let mut tasks = lock(&self.seats[(self.worker + step) % self.seats.len()].tasks);
             let (half, end) = (tasks.len() / 2, tasks.end);
             (half >= self.least_theft).then(|| {
                 tasks.end -= half;
                 tasks.end..end
             })
-        })?;
-        let task = stolen.next();
-        *lock(own) = stolen;
-        task
+        })
+    }
+}
+
+impl Iterator for Tasks<'_> {
+    type Item = usize;
+
+    fn next(&mut self) -> Option<usize> {
+        if self.batch.is_empty() {
+            self.batch = self.claim();
+        }
+        while self.batch.is_empty() {
+            let stolen = self.steal()?;
+            *lock(&self.seats[self.worker].tasks) = stolen;
+            self.batch = self.claim();
+        }
+        self.batch.next()
     }
 }
 

@@ -39,9 +39,13 @@ fn the_callers_groups_are_kept() {
 
 #[test]
 fn reordered_rows_update_c_alike_on_any_threads() {
-    let a = generated("blocked:n=16384,block=64,theta=0.004,rho=0.2");
-    let b = dense::<f64>(a.cols(), 64);
-    for format in [Format::Csr, Format::Auto] {
+    // The first is large enough for its order to be searched for on two threads.
+    for (spec, format) in [
+        ("blocked:n=32768,block=64,theta=0.003,rho=0.2", Format::Csr),
+        ("blocked:n=16384,block=64,theta=0.004,rho=0.2", Format::Auto),
+    ] {
+        let a = generated(spec);
+        let b = dense::<f64>(a.cols(), 64);
         let [alone, other] = [1, 3].map(|threads| {
             pool(threads).install(|| {
                 let plan = Plan::<f64>::new(&a, &options(format)).unwrap();

@@ -89,6 +89,21 @@ fn b_may_repeat_one_row_or_one_column() {
 }
 
 #[test]
+#[cfg(target_pointer_width = "64")]
+fn rows_of_b_may_be_over_4_gib_apart() {
+    let (a, b) = (random_sparse(40, 9, 1.0, 1), dense::<f32>(9, 16));
+    // Only the pages that hold the rows are ever touched.
+    let stride = (1 << 27) + 16;
+    let mut backing = Vec::<f32>::with_capacity(8 * stride + 16);
+    let shape = (9, 16).strides((stride, 1));
+    let mut spread = ArrayViewMut2::from_shape(shape, backing.spare_capacity_mut()).unwrap();
+    b.assign_to(&mut spread);
+    // SAFETY: every entry of the view has just been written.
+    let spread = unsafe { spread.assume_init() };
+    plans::<f32>(&a).for_each(|plan| assert_product(&plan, &a, spread.view()));
+}
+
+#[test]
 fn a_c_far_past_the_caches_is_right_at_any_alignment() {
     let (rows, n) = (24_000, 1024);
     let a = sparse(rows, 16, |row, column| if column == row % 16 { 2.0 } else { 0.0 });

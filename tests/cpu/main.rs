@@ -30,10 +30,11 @@ fn options(format: Format) -> PlanOptions {
     PlanOptions::default().device(Device::Cpu).format(format)
 }
 
-/// A plan for each SIMD level and format.
+/// For each SIMD level, a plan in each format, and one whose rows are in quads for a narrow B.
 fn plans<T: Element>(a: &Matrix) -> impl Iterator<Item = Plan<T>> {
     Simd::available().flat_map(move |level| {
-        FORMATS.map(|format| with_simd(level, || Plan::new(a, &options(format)).unwrap()))
+        let all = FORMATS.map(options).into_iter().chain([options(Format::Csr).n(1)]);
+        all.map(move |options| with_simd(level, || Plan::new(a, &options).unwrap()))
     })
 }
 

@@ -157,9 +157,9 @@ fn every_form_takes_values_in_place_again_and_again() {
     }
 }
 
-/// Runs of four rows of each length, which share a loop, between rows that do not.
+/// Five rows of each length, of which four make a quad, between rows that make none.
 #[test]
-fn short_rows_give_the_same_bits_whichever_way_they_are_stored() {
+fn rows_give_the_same_bits_whether_c_is_overwritten_or_added_to() {
     let length = |row: usize| if row % 7 < 5 { row / 7 } else { 45 - row / 7 };
     let a = sparse(280, 50, |row, column| {
         if (row + column) % 50 < length(row) { 0.1 * column as f64 + 0.3 } else { 0.0 }
@@ -173,5 +173,27 @@ fn short_rows_give_the_same_bits_whichever_way_they_are_stored() {
             plan.multiply_into(1.0, b.view(), 1.0, added.view_mut()).unwrap();
             assert_eq!(plan.multiply(b.view()).unwrap(), added, "{level}, N = {n}");
         }
+    }
+}
+
+#[test]
+fn long_rows_of_one_length_are_right() {
+    for length in [256, 257, 700, 2100] {
+        let a = sparse(13, 2200, |row, column| {
+            if (7 * row + column) % 2200 < length { 0.01 * (row + column + 1) as f64 } else { 0.0 }
+        });
+        assert_all::<f32>(&a, &[1, 12, 40]);
+    }
+}
+
+#[test]
+fn a_plan_may_expect_any_n() {
+    let a = random_sparse(30, 40, 0.3, 5);
+    for (format, n) in FORMATS.into_iter().flat_map(|format| [(format, 0), (format, usize::MAX)]) {
+        assert_product::<f32>(
+            &Plan::new(&a, &options(format).n(n)).unwrap(),
+            &a,
+            dense(40, 3).view(),
+        );
     }
 }

@@ -5,11 +5,10 @@
 
 use crate::cpu::caches::{CACHES, LINE};
 use crate::cpu::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
-use crate::cpu::packed::{Buckets, Shape};
+use crate::cpu::packed::{Buckets, NEAR, Shape};
 use crate::cpu::strips::Kernels;
+use crate::matrix::Sparsity;
 
-/// Cycles to bring a line of B from the second-level cache.
-pub(in crate::cpu) const LOAD: f64 = 1.8;
 /// The least cycles for a load of B, however short.
 const SHORT_LOAD: f64 = 0.8;
 /// Cycles for a step's index, and for each of its values, in each pass over A.
@@ -23,21 +22,21 @@ const UNHIDDEN: f64 = 0.3;
 const LATENCY: f64 = 4.0;
 /// Cycles to store a line of C.
 const STORE: f64 = 6.0;
-/// Cycles to enter and leave a single row, and a taller window.
+/// Cycles to enter and leave a row of a quad, a single row, and a taller window.
+const QUAD_ENTRY: f64 = 5.0;
 const ROW_ENTRY: f64 = 12.0;
 const WINDOW_ENTRY: f64 = 60.0;
-/// Cycles lost on a line of C that is written out of order, beside another thread's rows.
+/// Cycles lost on a line of C that is written out of order, beside another thread's rows. The lines
+/// after the second of a row add nothing.
 const SCATTER: f64 = 16.0;
-/// The share of a row's own cycles that such a loss can hide behind.
-const HIDING: f64 = 0.15;
-/// Rows this close to a window's first count as in order.
-const NEAR: u32 = 64;
 /// Cycles to check and copy the index of a row, and of a nonzero, that are left in CSR form.
 const UNPACKED_ROW: f64 = 10.0;
 const UNPACKED: f64 = 0.5;
+/// Cycles to fetch a byte of an A that is too large for the private caches.
+const FETCH: f64 = 0.1;
 /// In a slab: cycles for each line of a nonzero, of a piece, and of a row of B that is copied.
 const SLAB_LOAD: f64 = 1.0;
-const SLAB_PIECE: f64 = 3.5;
+const SLAB_PIECE: f64 = 4.5;
 const SLAB_COPY: f64 = 6.0;
 /// And for each nonzero in each pass.
 const SLAB_STEP: f64 = 1.2;
@@ -50,8 +49,12 @@ pub(in crate::cpu) struct Costs {
     passes: f64,
     vectors: f64,
     lines: f64,
+    /// For a row of B from the private cache.
+    load: f64,
     /// For a row of C that is written out of order.
     scatter: f64,
+    /// For the column and the value of a nonzero, where they are fetched from afar.
+    fetch: [f64; 2],
     /// The passes of the slab kernel, and all their vectors and lines of sums.
     slab_passes: f64,
     slab_vectors: f64,
@@ -59,7 +62,7 @@ pub(in crate::cpu) struct Costs {
 }
 
 impl Costs {
-    pub fn new<S>(kernels: &Kernels<S>, rows: usize, n: usize) -> Self {
+    pub fn new<S>(kernels: &Kernels<S>, a: &Sparsity, n: usize) -> Self {
         let strip = kernels.narrow(n, Shape::Row).map_or_else(
             || n.next_power_of_two().clamp(2 * kernels.lanes, 8 * kernels.lanes),
             |strip| strip.columns,
@@ -70,14 +73,17 @@ impl Costs {
         let lines = columns * kernels.element as f64 / LINE as f64;
         // A core fetches the lines beside those that it writes, and so takes them from another. That
         // does not happen to a large C, which is streamed.
-        let cached = rows as f64 * lines <= (CACHES.private / LINE) as f64;
+        let cached = a.rows() as f64 * lines <= (CACHES.private / LINE) as f64;
         let contended = lines <= 2.0 || cached && CACHES.slow_shared;
+        let fetch = if a.nnz() * (4 + size_of::<S>()) > 2 * CACHES.private { FETCH } else { 0.0 };
         Self {
-            scatter: if contended { SCATTER * lines.clamp(1.0, 8.0) } else { 0.0 },
+            fetch: [4, size_of::<S>()].map(|bytes| fetch * bytes as f64),
+            scatter: if contended { SCATTER * lines.clamp(1.0, 2.0) } else { 0.0 },
             row_bytes: (n.max(strip) * kernels.element).min(8 * LINE),
             passes: n.div_ceil(strip) as f64,
             vectors: (columns / kernels.lanes as f64).ceil(),
             lines,
+            load: (kernels.load() * lines).max(SHORT_LOAD),
             slab_passes,
             slab_lines: slab_passes * (slab * size_of::<S>()) as f64 / LINE as f64,
             slab_vectors: slab_passes * (slab / kernels.lanes) as f64,
@@ -91,12 +97,17 @@ impl Costs {
 
     /// Single rows, with B in the private cache.
     pub fn rows(&self, rows: usize, nnz: usize) -> f64 {
-        rows as f64 * (ROW_ENTRY * self.passes + self.store()) + nnz as f64 * self.step(1.0)
+        let (entry, step) = match self.is_narrow() {
+            true => (QUAD_ENTRY, self.load + INDEX),
+            false => (ROW_ENTRY * self.passes, self.step(1.0)),
+        };
+        rows as f64 * (entry + self.store()) + nnz as f64 * (step + self.fetch(1.0))
     }
 
-    /// What it adds to leave them in CSR form.
+    /// What it adds to leave them in CSR form, where they make no quads.
     pub fn unpacked(&self, rows: usize, nnz: usize) -> f64 {
-        rows as f64 * UNPACKED_ROW + nnz as f64 * UNPACKED
+        rows as f64 * UNPACKED_ROW * if self.is_narrow() { 2.0 } else { 1.0 }
+            + nnz as f64 * UNPACKED
     }
 
     /// What it adds that so many loads of B miss the private cache.
@@ -106,9 +117,8 @@ impl Costs {
 
     /// Trios of a given `reuse`, whose rows are `scattered` or else consecutive.
     pub fn trios(&self, rows: usize, nnz: usize, reuse: f64, scattered: bool) -> f64 {
-        let steps = nnz as f64 / reuse * self.step(reuse).max(LATENCY);
-        let hidden = if self.is_narrow() { 0.0 } else { HIDING * steps / rows.max(1) as f64 };
-        let scatter = if scattered { (self.scatter - hidden).max(0.0) } else { 0.0 };
+        let steps = nnz as f64 / reuse * (self.step(reuse).max(LATENCY) + self.fetch(reuse));
+        let scatter = if scattered { self.scatter } else { 0.0 };
         let row = WINDOW_ENTRY * self.passes / TRIO_HEIGHT as f64 + self.store() + scatter;
         rows as f64 * row + steps
     }
@@ -129,7 +139,9 @@ impl Costs {
             1 => self.rows(1, width),
             height => {
                 let entry = WINDOW_ENTRY * self.passes + rows as f64 * self.store();
-                entry + width as f64 * self.step(height as f64).max(LATENCY)
+                entry
+                    + width as f64
+                        * (self.step(height as f64).max(LATENCY) + self.fetch(height as f64))
             }
         }
     }
@@ -144,9 +156,14 @@ impl Costs {
     pub fn slabs(&self, rows: usize, nnz: usize, pieces: f64, copied: f64) -> f64 {
         let step = (SLAB_LOAD * self.slab_lines).max(MULTIPLY * self.slab_vectors);
         let moved = (pieces + rows as f64) * SLAB_PIECE + copied * SLAB_COPY;
-        nnz as f64 * (step + SLAB_STEP * self.slab_passes)
+        nnz as f64 * (step + SLAB_STEP * self.slab_passes + self.fetch[0] / 4.0 + self.fetch[1])
             + moved * self.slab_lines
             + rows as f64 * self.store()
+    }
+
+    /// Fetching one column and so many `values`.
+    fn fetch(&self, values: f64) -> f64 {
+        self.fetch[0] + values * self.fetch[1]
     }
 
     fn store(&self) -> f64 {
@@ -155,8 +172,7 @@ impl Costs {
 
     /// Adding one row of B to so many `rows` of C.
     fn step(&self, rows: f64) -> f64 {
-        let (load, multiply) =
-            ((LOAD * self.lines).max(SHORT_LOAD), MULTIPLY * rows * self.vectors);
+        let (load, multiply) = (self.load, MULTIPLY * rows * self.vectors);
         load.max(multiply) + UNHIDDEN * load.min(multiply) + (INDEX + VALUE * rows) * self.passes
     }
 }

@@ -6,7 +6,7 @@
 mod costs;
 mod survey;
 
-pub(super) use self::costs::{Costs, LOAD};
+pub(super) use self::costs::Costs;
 use self::survey::{LEAST_GAIN, ORDER_GAIN, Survey, step};
 use super::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
 use super::packed::{RowSets, slices};
@@ -17,8 +17,8 @@ use crate::blocking::{sample, windows};
 use crate::matrix::Sparsity;
 use crate::{ErrorKind, Format, PlanOptions, Result, memory};
 
-/// No format saves much more than this share of the time of CSR, besides the misses.
-const MOST_GAIN: f64 = 0.5;
+/// The share of the time of CSR that another format may well save.
+const LIKELY_GAIN: f64 = 0.3;
 
 /// Returns how to store `a`, and why.
 pub(super) fn choose<S>(
@@ -27,7 +27,7 @@ pub(super) fn choose<S>(
     kernels: &Kernels<S>,
 ) -> Result<(Recipe, String)> {
     let n = options.expected_n();
-    let survey = Survey::new(a, options, Costs::new(kernels, a.rows(), n));
+    let survey = Survey::new(a, options, Costs::new(kernels, a, n));
     let slab_width = |columns| slabs::width(a.cols(), columns * size_of::<S>());
     let slab_width = kernels.slab(n).and_then(|strip| slab_width(strip.columns));
     let findings = vec![format!("estimated time at N = {n}: csr 1.00")];
@@ -93,7 +93,7 @@ impl Planner<'_> {
     fn cheapest(&mut self) -> Result<Recipe> {
         let Survey { a, costs, csr, options, .. } = self.survey;
         let unpacked = csr + costs.unpacked(a.rows(), a.nnz());
-        if !self.survey.repays(MOST_GAIN * unpacked, step::SLAB_CUTTING) {
+        if !self.survey.repays(LIKELY_GAIN * unpacked, step::SURVEYING + step::MERGING) {
             self.findings = vec!["so few products would not repay another format".into()];
             return Ok(Recipe::Rows);
         }

@@ -18,7 +18,8 @@ pub(super) const ORDER_GAIN: f64 = 0.6;
 /// What the steps of planning cost, in cycles for each nonzero. One that runs on a single thread
 /// counts double.
 pub(super) mod step {
-    pub const COPYING: f64 = 5.0;
+    pub const SURVEYING: f64 = 10.0;
+    pub const COPYING: f64 = 12.0;
     pub const SLAB_CUTTING: f64 = 20.0;
     pub const MERGING: f64 = 35.0;
     pub const BLOCK_SEARCH: f64 = 100.0;

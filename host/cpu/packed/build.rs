@@ -5,9 +5,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::trio::Merged;
-use super::{Buckets, Chunk, Packed, ROW_WORK, Shape, Totals, chunk_work};
+use super::{Buckets, Chunk, NEAR, Packed, ROW_WORK, Shape, Totals, chunk_count};
 use crate::cpu::caches::Misses;
-use crate::cpu::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
+use crate::cpu::kernel::{BLOCK_HEIGHT, QUAD_HEIGHT, TRIO_HEIGHT};
 use crate::format::vbr::{SMALLER_BLOCKS, VbrLayout};
 use crate::matrix::Csr;
 use crate::{Element, Result, memory};
@@ -62,7 +62,7 @@ type Keep<'a> = &'a (dyn Fn(&[u32], &Buckets) -> bool + Sync);
 impl<S: Element> Packed<S> {
     /// Stores the nonzeros alone. `sets` holds each row once, at most [`TRIO_HEIGHT`] together.
     /// For a `narrow` B, a chunk's single rows go by length, so that the processor can foresee where
-    /// their loops end.
+    /// their loops end, and four of one length make a quad.
     pub fn sparse(a: &Csr<S>, sets: &RowSets, keep: Keep, narrow: bool) -> Result<Self> {
         let (rows, nnz) = (a.sparsity().rows(), a.sparsity().nnz());
         ensure_memory(a, nnz as u128, nnz as u128, memory::SMALLER_MATRIX)?;
@@ -74,7 +74,7 @@ impl<S: Element> Packed<S> {
             .map(|window| sets.get(window).iter().map(length).sum())
             .collect();
         let work = |window: usize| sizes[window] + ROW_WORK * sets.get(window).len();
-        let ranges = cut((0..sets.count()).map(work), chunk_work(nnz + ROW_WORK * rows, narrow));
+        let ranges = cut((0..sets.count()).map(work), narrow);
 
         let buffers = || (Merged::default(), Vec::new());
         let build = |(merged, singles): &mut (Merged, Vec<u32>), windows: Range<usize>| {
@@ -98,12 +98,13 @@ impl<S: Element> Packed<S> {
                 singles.extend(rows);
             }
             if narrow {
-                singles.sort_by_cached_key(length);
+                push_quads(&mut chunk, a, singles);
             }
             singles.drain(..).for_each(|row| chunk.push_row(row, a.row(row as usize)));
             chunk.close()
         };
-        Ok(Self::of(a, ranges.into_par_iter().map_init(buffers, build).collect()))
+        let chunks = ranges.into_par_iter().map_init(buffers, build).collect();
+        Ok(Self::of(a, chunks, is_scattered(sets.rows.iter())))
     }
 
     /// Stores the nonzero blocks of `layout`, zeros included.
@@ -122,7 +123,7 @@ impl<S: Element> Packed<S> {
         let values: u128 = windows.iter().map(|window| area(window) as u128).sum();
         ensure_memory(a, loads, values, SMALLER_BLOCKS)?;
         let work = windows.iter().map(|window| area(window) + ROW_WORK * window.1.len());
-        let ranges = cut(work, chunk_work(values as usize + ROW_WORK * a.sparsity().rows(), false));
+        let ranges = cut(work, false);
 
         let build = |range: Range<usize>| {
             let (windows, mut columns) = (&windows[range], Vec::new());
@@ -142,18 +143,42 @@ impl<S: Element> Packed<S> {
             }
             chunk.close()
         };
-        Ok(Self::of(a, ranges.into_par_iter().map(build).collect()))
+        let scattered = is_scattered(layout.grouping().groups().flatten());
+        Ok(Self::of(a, ranges.into_par_iter().map(build).collect(), scattered))
     }
 
-    fn of(a: &Csr<S>, chunks: Vec<Chunk<S>>) -> Self {
+    fn of(a: &Csr<S>, chunks: Vec<Chunk<S>>, scattered: bool) -> Self {
         let shape @ (_, cols) = (a.sparsity().rows(), a.sparsity().cols());
         let mut totals = Totals::default();
         chunks.iter().for_each(|chunk| chunk.add_to(&mut totals));
         let loads: Vec<&[u32]> = chunks.iter().map(Chunk::loads).collect();
         let misses = || Misses::estimate(loads.iter().copied(), totals.loads, cols);
         let (used, misses) = rayon::join(|| used(&loads, cols), misses);
-        Self { chunks, shape, used, misses, totals }
+        Self { chunks, shape, used, misses, scattered, totals }
     }
+}
+
+/// Moves to `chunk` those `rows` of `a` that make up quads, and leaves the others, by length.
+fn push_quads<S: Element>(chunk: &mut Chunk<S>, a: &Csr<S>, rows: &mut Vec<u32>) {
+    let key = |row: u32| (a.sparsity().span(row as usize).len() as u64) << 32 | u64::from(row);
+    let mut keys: Vec<u64> = rows.drain(..).map(key).collect();
+    keys.sort_unstable();
+    for equal in keys.chunk_by(|left, right| left >> 32 == right >> 32) {
+        let (quads, rest) = equal.as_chunks::<QUAD_HEIGHT>();
+        for quad in quads.iter().map(|keys| keys.map(|key| key as u32)) {
+            chunk.push_quad(&quad, quad.map(|row| a.row(row as usize)));
+        }
+        rows.extend(rest.iter().map(|&key| key as u32));
+    }
+}
+
+/// Whether more than a quarter of these rows come far from the one before.
+fn is_scattered<'a>(rows: impl Iterator<Item = &'a u32>) -> bool {
+    let (mut last, mut far, mut count) = (0, 0_usize, 0);
+    for &row in rows {
+        (last, far, count) = (row, far + usize::from(row.abs_diff(last) > NEAR), count + 1);
+    }
+    4 * far > count
 }
 
 /// A group's rows, cut so that at most one row of a kernel is idle.
@@ -170,15 +195,16 @@ fn ensure_memory<S>(a: &Csr<S>, loads: u128, values: u128, remedy: &str) -> Resu
     memory::ensure(bytes, "storing A for the kernels", remedy)
 }
 
-/// The windows of each chunk, given the work of each window and how much is `enough` for a chunk.
-fn cut(works: impl ExactSizeIterator<Item = usize>, enough: usize) -> Vec<Range<usize>> {
-    let count = works.len();
-    let (mut ranges, mut start, mut gathered) = (Vec::new(), 0, 0);
+/// The windows of each chunk, given the work of each window.
+fn cut(works: impl Iterator<Item = usize> + Clone, narrow: bool) -> Vec<Range<usize>> {
+    let total: usize = works.clone().sum();
+    let share = total.div_ceil(chunk_count(total, narrow));
+    let (mut ranges, mut start, mut gathered, mut enough) = (Vec::new(), 0, 0, share);
     for (end, work) in (1..).zip(works) {
         gathered += work;
-        if gathered >= enough || end == count {
+        if gathered >= enough.min(total) {
             ranges.push(start..end);
-            (start, gathered) = (end, 0);
+            (start, enough) = (end, (gathered / share + 1) * share);
         }
     }
     ranges

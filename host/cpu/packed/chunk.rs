@@ -1,77 +1,98 @@
 //! A chunk: the windows that a thread takes at one go.
 
-use super::{Cursor, LOOKAHEAD, MORE, NO_ROW, Run, SEGMENT, Shape, Totals};
+use super::{Cursor, LEAD, LOOKAHEAD, NO_ROW, Run, SEGMENT, Shape, Totals};
+use crate::cpu::caches::LINE;
+use crate::cpu::kernel::QUAD_HEIGHT;
 use crate::cpu::refill::Stock;
+use crate::cpu::simd::prefetch;
 
-/// A [`Run`], by its offsets in the three arrays.
+/// A [`Run`], by its offsets in the four arrays.
 struct Span {
     shape: Shape,
     windows: usize,
-    offsets: [usize; 3],
+    segments: usize,
+    offsets: [usize; 4],
 }
 
 pub(in crate::cpu) struct Chunk<S> {
-    /// Once the chunk is closed, this and `columns` end with [`LOOKAHEAD`] spare entries.
-    pub(super) words: Vec<u32>,
+    pub(super) rows: Vec<u32>,
+    pub(super) counts: Vec<u32>,
+    /// Once the chunk is closed, this ends with [`LOOKAHEAD`] spare entries.
     pub(super) columns: Vec<u32>,
     pub(super) values: Vec<S>,
     spans: Vec<Span>,
 }
 
-/// Appends the counts of a window that has `count` columns, all with the last of so many `masks`.
+/// Cuts a window into segments, given how many columns it has `left` with each mask. Appends their
+/// counts, and returns how many they are.
 #[inline]
-pub(in crate::cpu) fn push_counts(words: &mut Vec<u32>, masks: usize, mut count: usize) {
-    while count > SEGMENT || masks > 1 {
-        let (first, taken) = (words.len(), count.min(SEGMENT));
-        words.resize(first + masks - 1, 0);
-        words.push(taken as u32);
-        count -= taken;
-        if count == 0 {
-            return;
-        }
-        words[first] |= MORE;
+pub(in crate::cpu) fn cut_segments(left: &mut [usize], counts: &mut Vec<u32>) -> usize {
+    let segments = left.iter().sum::<usize>().div_ceil(SEGMENT).max(1);
+    for _ in 0..segments {
+        let mut room = SEGMENT;
+        counts.extend(left.iter_mut().map(|left| {
+            let taken = room.min(*left);
+            (room, *left) = (room - taken, *left - taken);
+            taken as u32
+        }));
     }
-    words.push(count as u32);
+    segments
 }
 
 impl<S: Copy + Default> Chunk<S> {
     pub(super) fn with_capacity(rows: usize, columns: usize, values: usize) -> Self {
         Self {
-            words: Vec::with_capacity(4 * rows + LOOKAHEAD),
+            rows: Vec::with_capacity(rows),
+            counts: Vec::with_capacity(rows),
             columns: Vec::with_capacity(columns + LOOKAHEAD),
             values: Vec::with_capacity(values),
             spans: Vec::new(),
         }
     }
 
-    /// Starts a window, and returns its shape.
+    /// Starts a window, which has so many columns with each mask of its shape.
     #[inline]
-    pub(super) fn open(&mut self, rows: &[u32]) -> Shape {
-        let shape = Shape::holding(rows.len());
+    pub(super) fn open(&mut self, shape: Shape, rows: &[u32], counts: &mut [usize]) {
+        assert!(rows.len() <= shape.height() && counts.len() == shape.masks().len());
+        let offsets = [self.rows.len(), self.counts.len(), self.columns.len(), self.values.len()];
+        let segments = cut_segments(counts, &mut self.counts);
         match self.spans.last_mut() {
-            Some(span) if span.shape == shape => span.windows += 1,
-            _ => {
-                let offsets = [self.words.len(), self.columns.len(), self.values.len()];
-                self.spans.push(Span { shape, windows: 1, offsets });
-            }
+            Some(span) if span.shape == shape && span.segments == segments => span.windows += 1,
+            _ => self.spans.push(Span { shape, windows: 1, segments, offsets }),
         }
         let lines = (0..shape.height()).map(|line| rows.get(line).copied().unwrap_or(NO_ROW));
-        self.words.extend(lines);
-        shape
+        self.rows.extend(lines);
     }
 
     #[inline]
     pub(super) fn push_row(&mut self, row: u32, (columns, values): (&[u32], &[S])) {
-        self.open(&[row]);
-        push_counts(&mut self.words, 1, columns.len());
+        self.open(Shape::Row, &[row], &mut [columns.len()]);
         self.columns.extend_from_slice(columns);
         self.values.extend_from_slice(values);
     }
 
+    /// Adds four `rows`, whose `lines` of columns and values are all as long.
+    pub(super) fn push_quad(
+        &mut self,
+        rows: &[u32; QUAD_HEIGHT],
+        lines: [(&[u32], &[S]); QUAD_HEIGHT],
+    ) {
+        fn take_turns<T: Copy>([a, b, c, d]: [&[T]; QUAD_HEIGHT], to: &mut Vec<T>) {
+            let fours = a.iter().zip(b).zip(c).zip(d);
+            to.extend(fours.flat_map(|(((&a, &b), &c), &d)| [a, b, c, d]));
+        }
+        let count = lines[0].0.len();
+        assert!(lines.iter().all(|line| line.0.len() == count && line.1.len() == count));
+        self.open(Shape::Quad, rows, &mut [count]);
+        take_turns(lines.map(|(columns, _)| columns), &mut self.columns);
+        take_turns(lines.map(|(_, values)| values), &mut self.values);
+    }
+
     /// Adds a window whose rows all have `columns`, and returns its values, column by column.
     pub(super) fn push_dense(&mut self, rows: &[u32], columns: &[u32]) -> &mut [S] {
-        let (shape, start) = (self.open(rows), self.values.len());
-        push_counts(&mut self.words, shape.masks().len(), columns.len());
+        let (shape, start) = (Shape::holding(rows.len()), self.values.len());
+        let mut counts = [0, 0, 0, 0, 0, 0, columns.len()];
+        self.open(shape, rows, &mut counts[7 - shape.masks().len()..]);
         self.columns.extend_from_slice(columns);
         self.values.resize(start + columns.len() * shape.height(), S::default());
         &mut self.values[start..]
@@ -80,9 +101,7 @@ impl<S: Copy + Default> Chunk<S> {
     pub(super) fn close(mut self) -> Self {
         let last = self.columns.last().copied().unwrap_or(0);
         self.columns.extend([last; LOOKAHEAD]);
-        self.words.extend([0; LOOKAHEAD]);
         self.columns.shrink_to_fit();
-        self.words.shrink_to_fit();
         self
     }
 
@@ -97,14 +116,25 @@ impl<S: Copy + Default> Chunk<S> {
         totals.values += self.values.len();
     }
 
+    /// Asks for the first entries, which the kernels' own prefetching does not reach.
+    pub(super) fn prefetch(&self) {
+        prefetch(self.spans.as_ptr(), LINE);
+        prefetch(self.rows.as_ptr(), 2 * LINE);
+        prefetch(self.counts.as_ptr(), 2 * LINE);
+        prefetch(self.columns.as_ptr(), LEAD / 2);
+        prefetch(self.values.as_ptr(), LEAD / 2);
+    }
+
     pub(super) fn runs(&self) -> impl Iterator<Item = Run<S>> {
         self.spans.iter().map(|span| {
             let start = Cursor {
-                words: self.words[span.offsets[0]..].as_ptr(),
-                columns: self.columns[span.offsets[1]..].as_ptr(),
-                values: self.values[span.offsets[2]..].as_ptr(),
+                rows: self.rows[span.offsets[0]..].as_ptr(),
+                counts: self.counts[span.offsets[1]..].as_ptr(),
+                columns: self.columns[span.offsets[2]..].as_ptr(),
+                values: self.values[span.offsets[3]..].as_ptr(),
+                lead: LEAD as isize,
             };
-            Run { shape: span.shape, start, windows: span.windows }
+            Run { shape: span.shape, start, windows: span.windows, segments: span.segments }
         })
     }
 }
@@ -115,23 +145,20 @@ impl<S: Copy + Send + Sync> Stock<S> for Chunk<S> {
     }
 
     fn for_each_value(&self, visit: &mut dyn FnMut(u32, u32, S)) {
-        let (mut words, mut columns) = (&self.words[..], self.columns.iter());
-        let mut values = self.values.iter();
-        let mut take = |count| words.split_off(..count).expect("the words are as written");
-        let shapes =
-            self.spans.iter().flat_map(|span| std::iter::repeat_n(span.shape, span.windows));
-        for shape in shapes {
-            let (rows, mut more) = (take(shape.height()), true);
-            while more {
-                let counts = take(shape.masks().len());
-                more = counts[0] & MORE != 0;
-                for (mask, &count) in shape.masks().zip(counts) {
-                    for &column in columns.by_ref().take((count & !MORE) as usize) {
-                        let users =
-                            rows.iter().enumerate().filter(|(line, _)| mask >> line & 1 == 1);
-                        for ((_, &row), &value) in users.zip(&mut values) {
-                            visit(row, column, value);
-                        }
+        let mut counts = self.counts.iter();
+        let (mut columns, mut values) = (self.columns.iter(), self.values.iter());
+        for &Span { shape, windows, segments, offsets } in &self.spans {
+            let turns = if shape == Shape::Quad { QUAD_HEIGHT } else { 1 };
+            for window in (0..windows * segments).map(|segment| segment / segments) {
+                let rows = &self.rows[offsets[0] + window * shape.height()..][..shape.height()];
+                for (mask, &count) in shape.masks().zip(&mut counts) {
+                    let steps = columns.by_ref().take(turns * count as usize);
+                    for (step, &column) in steps.enumerate() {
+                        let mask = if turns > 1 { 1 << (step % turns) } else { mask };
+                        let users = (0..rows.len()).filter(|line| mask >> line & 1 == 1);
+                        users
+                            .zip(&mut values)
+                            .for_each(|(line, &at)| visit(rows[line], column, at));
                     }
                 }
             }

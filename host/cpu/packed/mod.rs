@@ -1,14 +1,17 @@
-//! A in the order that the kernels read it: in chunks of three flat arrays, window after window.
+//! A in the order that the kernels read it: in chunks of four flat arrays, window after window.
 //!
 //! ```text
-//!        0 1 2 3 4 5     words    4 9 7   1 1 0 0 0 0 1
-//! row 4  a . . b . .              rows    how many columns have the mask 001, 010, ... 111
+//!        0 1 2 3 4 5     rows     4 9 7
+//! row 4  a . . b . .     counts   1 1 0 0 0 0 1    of the columns with the mask 001, 010, ... 111
 //! row 9  c . . . . d     columns  3  5  0
 //! row 7  e . . . . .     values   b  d  a c e
 //! ```
 //!
-//! A single row and a dense block have only the full mask, and so one count. A long window is cut
-//! into *segments*, each with counts of its own.
+//! A single row and a dense block have only the full mask, and so one count. So has a quad, whose
+//! rows take turns in the columns and the values, and whose count is that of each row.
+//!
+//! A *segment* is what a kernel sums at one go. Most windows are one; a *long* one is cut into
+//! several, each with counts of its own.
 
 mod build;
 mod chunk;
@@ -17,50 +20,59 @@ mod trio;
 use std::ops::Range;
 
 pub(super) use self::build::{RowSets, slices};
-pub(super) use self::chunk::{Chunk, push_counts};
+pub(super) use self::chunk::{Chunk, cut_segments};
 pub(super) use self::trio::{Buckets, Merged};
-use super::caches::Misses;
-use super::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
+use super::caches::{LINE, Misses};
+use super::kernel::{BLOCK_HEIGHT, QUAD_HEIGHT, TRIO_HEIGHT};
 use super::panel::Rows;
 use super::product::{Chunked, Scratch};
 use super::schedule::Profile;
+use super::simd::prefetch;
 use crate::Element;
+use crate::vectorise::Vectoriser;
 
 /// The most terms summed in sequence. 256 roundings of an f32 stay within 2e-5 for any input.
 pub(super) const SEGMENT: usize = 256;
-/// Set in a segment's first count if the window has another segment.
-pub(super) const MORE: u32 = 1 << 31;
-/// How far ahead a kernel may look at the columns, and at the words.
+/// How far ahead a kernel may look at the columns.
 pub(super) const LOOKAHEAD: usize = 32;
+/// How many bytes ahead the columns and the values are prefetched.
+pub(super) const LEAD: usize = 1024;
 /// Fills the rows of a window that has fewer than its shape.
 pub(super) const NO_ROW: u32 = u32::MAX;
+/// Rows of C this close to each other count as in order.
+pub(super) const NEAR: u32 = 64;
 /// What storing a row of C costs, in values of A.
 pub(super) const ROW_WORK: usize = 4;
 
-/// The work in a chunk, of a matrix that has so much in all. Against a `narrow` B, more of it is needed
-/// to repay the taking of a chunk.
-pub(super) fn chunk_work(work: usize, narrow: bool) -> usize {
-    (work / 128).clamp(if narrow { 1 << 12 } else { 1 << 10 }, 1 << 14)
+/// The chunks of a matrix that has so much `work`: a power of two, which threads share evenly.
+/// Against a `narrow` B, more work is needed to repay the taking of a chunk.
+pub(super) fn chunk_count(work: usize, narrow: bool) -> usize {
+    let most = (work / 64).clamp(if narrow { 1 << 14 } else { 1 << 12 }, 1 << 15);
+    work.div_ceil(most).next_power_of_two()
 }
 
 /// The kernel that a window is stored for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Shape {
     Row,
+    Quad,
     Trio,
     Block,
 }
 
 impl Shape {
+    pub const COUNT: usize = 4;
+
     pub fn height(self) -> usize {
         match self {
             Self::Row => 1,
+            Self::Quad => QUAD_HEIGHT,
             Self::Trio => TRIO_HEIGHT,
             Self::Block => BLOCK_HEIGHT,
         }
     }
 
-    /// The smallest shape that holds `rows`.
+    /// The smallest shape in which so many `rows` share their columns.
     pub fn holding(rows: usize) -> Self {
         match rows {
             1 => Self::Row,
@@ -76,27 +88,31 @@ impl Shape {
     }
 }
 
-/// Consecutive windows of one shape: the work of one kernel call.
+/// Consecutive windows of one shape, with as many segments each.
 pub(super) struct Run<S> {
     pub shape: Shape,
     pub start: Cursor<S>,
     pub windows: usize,
+    pub segments: usize,
 }
 
 /// A kernel's place in the arrays.
 #[derive(Clone, Copy)]
 pub(super) struct Cursor<S> {
-    pub words: *const u32,
+    pub rows: *const u32,
+    pub counts: *const u32,
     pub columns: *const u32,
     pub values: *const S,
+    /// The bytes from `columns` to those that are worth prefetching.
+    pub lead: isize,
 }
 
 impl<S> Cursor<S> {
-    /// The place so many `steps` on in a single row.
+    /// Asks for the entries that come somewhat later. The processor's own guesses are taken up by B.
     #[inline(always)]
-    pub fn skip(self, steps: usize) -> Self {
-        let (columns, values) = (self.columns.wrapping_add(steps), self.values.wrapping_add(steps));
-        Self { columns, values, ..self }
+    pub fn prefetch(&self) {
+        prefetch(self.columns.wrapping_byte_offset(self.lead), LINE);
+        prefetch(self.values.wrapping_byte_add(LEAD), LINE);
     }
 }
 
@@ -107,15 +123,23 @@ impl<S> Cursor<S> {
 /// The calls follow the layout of the run's windows, and the arrays are alive.
 impl<S: Copy> Cursor<S> {
     #[inline(always)]
-    pub unsafe fn words<const COUNT: usize>(&mut self) -> [u32; COUNT] {
-        // SAFETY: by the contract, the array has that many more.
-        unsafe { take(&mut self.words) }
+    pub unsafe fn count(&mut self) -> usize {
+        // SAFETY: by the contract, the array has one more.
+        unsafe { take::<_, 1>(&mut self.counts)[0] as usize }
     }
 
     #[inline(always)]
     pub unsafe fn column(&mut self) -> u32 {
         // SAFETY: by the contract, the array has one more.
         unsafe { take::<_, 1>(&mut self.columns)[0] }
+    }
+
+    /// The first in the low half.
+    #[inline(always)]
+    pub unsafe fn two_columns(&mut self) -> u64 {
+        // SAFETY: by the contract, the array has two more.
+        let [low, high] = unsafe { take(&mut self.columns) };
+        u64::from(low) | u64::from(high) << 32
     }
 
     #[inline(always)]
@@ -139,6 +163,7 @@ pub(super) struct Packed<S> {
     /// The rows of B that are read, ascending, unless that is nearly all.
     used: Option<Vec<u32>>,
     misses: Misses,
+    scattered: bool,
     pub totals: Totals,
 }
 
@@ -146,7 +171,7 @@ pub(super) struct Packed<S> {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Totals {
     /// The windows of each [`Shape`].
-    pub windows: [usize; 3],
+    pub windows: [usize; Shape::COUNT],
     /// How often a row of B is loaded.
     pub loads: usize,
     /// The values of A, with any padding.
@@ -167,10 +192,17 @@ unsafe impl<S: Element> Chunked<S> for Packed<S> {
             tallest: tallest.next().unwrap_or(Shape::Row),
             used: self.used.as_deref().map_or(Rows::All(0..self.shape.1 as u32), Rows::Listed),
             misses: self.misses,
+            scattered: self.scattered,
         }
     }
 
-    fn runs(&self, chunk: usize, _: &mut Scratch, visit: &mut dyn FnMut(&Run<S>)) -> bool {
+    fn runs(
+        &self,
+        chunk: usize,
+        _: (&mut Scratch, Vectoriser),
+        visit: &mut dyn FnMut(&Run<S>),
+    ) -> bool {
+        self.chunks.get(chunk + 1).inspect(|next| next.prefetch());
         self.chunks[chunk].runs().for_each(|run| visit(&run));
         true
     }

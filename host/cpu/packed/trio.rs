@@ -2,7 +2,7 @@
 
 #![allow(clippy::needless_range_loop, reason = "constant bounds unroll into registers")]
 
-use super::{Chunk, MORE, SEGMENT, Shape};
+use super::{Chunk, Shape};
 use crate::cpu::kernel::TRIO_HEIGHT;
 
 const MASKS: usize = 1 << TRIO_HEIGHT;
@@ -61,8 +61,8 @@ impl Merged {
         rows: &[u32],
         values: [&[S]; TRIO_HEIGHT],
     ) {
-        assert_eq!(chunk.open(rows), Shape::Trio);
-        self.push_counts(&mut chunk.words);
+        let [_, mut counts @ ..] = self.buckets;
+        chunk.open(Shape::Trio, rows, &mut counts);
         // For each mask, the places of its next column and value.
         let (mut places, mut end) = ([(0, 0); MASKS], (0, 0));
         for (mask, &count) in self.buckets.iter().enumerate() {
@@ -93,22 +93,6 @@ impl Merged {
             }
         }
     }
-
-    fn push_counts(&self, words: &mut Vec<u32>) {
-        let mut left = self.buckets;
-        loop {
-            let (first, mut room) = (words.len(), SEGMENT);
-            words.extend(left[1..].iter_mut().map(|left| {
-                let taken = room.min(*left);
-                (room, *left) = (room - taken, *left - taken);
-                taken as u32
-            }));
-            if left == [0; MASKS] {
-                return;
-            }
-            words[first] |= MORE;
-        }
-    }
 }
 
 #[cfg(test)]
@@ -120,7 +104,8 @@ mod tests {
         let (mut merged, mut chunk) = (Merged::default(), Chunk::with_capacity(0, 0, 0));
         merged.fill([&[0, 3], &[0, 5], &[0]]);
         merged.push_to(&mut chunk, &[4, 9, 7], [&['a', 'b'], &['c', 'd'], &['e']]);
-        assert_eq!(chunk.words, [4, 9, 7, 1, 1, 0, 0, 0, 0, 1]);
+        assert_eq!(chunk.rows, [4, 9, 7]);
+        assert_eq!(chunk.counts, [1, 1, 0, 0, 0, 0, 1]);
         assert_eq!(chunk.columns, [3, 5, 0]);
         assert_eq!(chunk.values, ['b', 'd', 'a', 'c', 'e']);
     }

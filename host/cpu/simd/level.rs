@@ -6,16 +6,17 @@ macro_rules! level {
     ($name:ident $(, #[$features:meta])?) => {
         mod $name {
             use $crate::cpu::epilogue::{self, Sums, Target};
-            use $crate::cpu::kernel::{self, BLOCK_HEIGHT, Operands, TRIO_HEIGHT};
+            use $crate::cpu::kernel::{self, BLOCK_HEIGHT, Operands, QUAD_HEIGHT, TRIO_HEIGHT};
             use $crate::cpu::panel::{self, Transfer};
             use $crate::cpu::simd::{Stored, Vector};
             use $crate::cpu::slabs::{self, Pieces};
+            use $crate::cpu::staging;
             use $crate::cpu::strips::{SlabStrip, Strip};
-            use $crate::cpu::packed::Run;
+            use $crate::cpu::packed::{Cursor, Shape};
 
             /// A strip of `ROW` vectors for a B and C of `T`, which trios cross `TRIO` vectors at a
-            /// time. Its kernels read `P`. With `NARROW`, single rows are summed in chains.
-            pub const fn strip<V, T, P, const ROW: usize, const TRIO: usize, const NARROW: bool>()
+            /// time, and quads `TALL`. Its kernels read `P`. With `NARROW`, single rows are summed in chains.
+            pub const fn strip<V, T, P, const ROW: usize, const TRIO: usize, const TALL: usize, const NARROW: bool>()
             -> Strip<V::Scalar>
             where
                 V: Vector,
@@ -29,24 +30,26 @@ macro_rules! level {
                     narrow: NARROW,
                     kernels: [
                         Some(multiply::<V, P, 1, ROW, NARROW>),
+                        Some(multiply::<V, P, QUAD_HEIGHT, TALL, NARROW>),
                         Some(multiply::<V, P, TRIO_HEIGHT, TRIO, NARROW>),
                         None,
                     ],
                     pack: pack::<V, T, P>,
+                    fold: fold::<V>,
                     finish: finish::<V, T>,
                 }
             }
 
-            /// A strip that also has the kernel of dense blocks, `BLOCK` vectors wide. Its kernels
+            /// A strip that also has the kernel of dense blocks, `TALL` vectors wide. Its kernels
             /// read the type of the sums.
-            pub const fn full<V, T, const ROW: usize, const TRIO: usize, const BLOCK: usize, const NARROW: bool>()
+            pub const fn full<V, T, const ROW: usize, const TRIO: usize, const TALL: usize, const NARROW: bool>()
             -> Strip<V::Scalar>
             where
-                V: Vector<Scalar: Stored<V>>,
+                V: Vector,
                 T: Stored<V>,
             {
-                let mut strip = strip::<V, T, V::Scalar, ROW, TRIO, NARROW>();
-                strip.kernels[2] = Some(multiply::<V, V::Scalar, BLOCK_HEIGHT, BLOCK, NARROW>);
+                let mut strip = strip::<V, T, V::Scalar, ROW, TRIO, TALL, NARROW>();
+                strip.kernels[Shape::Block as usize] = Some(multiply::<V, V::Scalar, BLOCK_HEIGHT, TALL, NARROW>);
                 strip
             }
 
@@ -54,7 +57,7 @@ macro_rules! level {
             #[allow(dead_code, reason = "not every level has slabs")]
             pub const fn slab<V, T, const ROWS: usize, const WIDTH: usize>() -> SlabStrip<V::Scalar>
             where
-                V: Vector<Scalar: Stored<V>>,
+                V: Vector,
                 T: Stored<V>,
             {
                 SlabStrip {
@@ -67,7 +70,8 @@ macro_rules! level {
 
             $(#[$features])?
             unsafe fn multiply<V, P, const HEIGHT: usize, const WIDTH: usize, const NARROW: bool>(
-                run: &Run<V::Scalar>,
+                start: &mut Cursor<V::Scalar>,
+                segments: usize,
                 operands: &Operands<V::Scalar>,
             ) -> bool
             where
@@ -75,7 +79,7 @@ macro_rules! level {
                 P: Stored<V>,
             {
                 // SAFETY: the contract is the same.
-                unsafe { kernel::multiply::<V, P, HEIGHT, WIDTH, NARROW>(run, operands) }
+                unsafe { kernel::multiply::<V, P, HEIGHT, WIDTH, NARROW>(start, segments, operands) }
             }
 
             $(#[$features])?
@@ -84,6 +88,12 @@ macro_rules! level {
             ) {
                 // SAFETY: the contract is the same.
                 unsafe { slabs::add_pieces::<V, ROWS, WIDTH>(pieces) }
+            }
+
+            $(#[$features])?
+            unsafe fn fold<V: Vector>(sums: *mut V::Scalar, size: usize, totals: usize, each: usize) {
+                // SAFETY: the contract is the same.
+                unsafe { staging::fold::<V>(sums, size, totals, each) }
             }
 
             $(#[$features])?

@@ -44,7 +44,7 @@ struct Unaligned<V: Copy>(V);
 /// Every method needs the instructions of the type's level. Pointers must be valid for `LANES`
 /// elements, and need only the alignment of one, unless the method says otherwise.
 pub(super) trait Vector: Copy {
-    type Scalar: Element<Sum = Self::Scalar>;
+    type Scalar: Stored<Self>;
     const LANES: usize;
 
     unsafe fn splat(value: Self::Scalar) -> Self;
@@ -52,6 +52,13 @@ pub(super) trait Vector: Copy {
     unsafe fn mul(self, other: Self) -> Self;
     /// `self * factor + addend`, fused where the level has that.
     unsafe fn mul_add(self, factor: Self, addend: Self) -> Self;
+
+    /// The vector itself, loaded by an instruction of its own. A multiply-add that uses it then takes
+    /// its other factor from memory, which spares a slot where the address is simpler.
+    #[inline(always)]
+    unsafe fn in_register(self) -> Self {
+        self
+    }
 
     #[inline(always)]
     unsafe fn load(from: *const Self::Scalar) -> Self {
@@ -82,6 +89,19 @@ pub(super) trait Vector: Copy {
 pub(super) trait Stored<V: Vector>: Element<Sum = V::Scalar> {
     unsafe fn read(from: *const Self) -> V;
     unsafe fn write(vector: V, to: *mut Self);
+
+    /// Reads the `part`, 0 or 1, of two vectors' worth of entries. Which entries go to which is the
+    /// type's own choice, and [`Self::unmix`] puts them back in order.
+    #[inline(always)]
+    unsafe fn read_mixed(from: *const Self, part: usize) -> V {
+        // SAFETY: the caller vouches for both parts.
+        unsafe { Self::read(from.wrapping_add(part * V::LANES)) }
+    }
+
+    #[inline(always)]
+    unsafe fn unmix(first: V, second: V) -> [V; 2] {
+        [first, second]
+    }
 
     #[inline(always)]
     unsafe fn write_streaming(vector: V, to: *mut Self) {
@@ -119,7 +139,7 @@ stored_as_it_is!(f64);
 /// Implements [`Vector`] from the names of its intrinsics.
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 macro_rules! vector {
-    ($type:ty, $scalar:ty: $splat:ident $add:ident $mul:ident $fma:ident $($stream:ident)?) => {
+    ($type:ty, $scalar:ty: $splat:ident $add:ident $mul:ident $fma:ident $($stream:ident $($hold:ident)?)?) => {
         impl $crate::cpu::simd::Vector for $type {
             type Scalar = $scalar;
             const LANES: usize = size_of::<$type>() / size_of::<$scalar>();
@@ -152,7 +172,13 @@ macro_rules! vector {
             unsafe fn stream(self, to: *mut $scalar) {
                 // SAFETY: the caller vouches for the instructions, the alignment and the fence.
                 unsafe { $stream(to, self) }
-            })?
+            }
+
+            $(#[inline(always)]
+            unsafe fn in_register(self) -> Self {
+                // SAFETY: the caller vouches for the instructions.
+                unsafe { $hold(self) }
+            })?)?
         }
     };
 }

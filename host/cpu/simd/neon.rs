@@ -33,7 +33,7 @@ level!(baseline);
 use baseline::{full, strip};
 
 /// The sums take up to 24 of the 32 registers. Half types are widened once, into a panel.
-const fn kernels<V: Vector<Scalar: Stored<V>>, T: Stored<V>>() -> Kernels<V::Scalar> {
+const fn kernels<V: Vector, T: Stored<V>>() -> Kernels<V::Scalar> {
     let strips = const {
         &[
             full::<V, T, 8, 8, 4, false>(),
@@ -49,12 +49,12 @@ pub(super) fn table<T: Element>() -> &'static dyn Any {
     table_for!(T:
         kernels::<float32x4_t, f32>().with_short(const {
             &[
-                strip::<Lanes<f32, 1, true>, f32, f32, 1, 1, true>(),
-                strip::<Lanes<f32, 2, true>, f32, f32, 2, 2, true>(),
+                strip::<Lanes<f32, 1, true>, f32, f32, 1, 1, 1, true>(),
+                strip::<Lanes<f32, 2, true>, f32, f32, 2, 2, 2, true>(),
             ]
         }),
         kernels::<float64x2_t, f64>()
-            .with_short(const { &[strip::<Lanes<f64, 1, true>, f64, f64, 1, 1, true>()] }),
+            .with_short(const { &[strip::<Lanes<f64, 1, true>, f64, f64, 1, 1, 1, true>()] }),
         kernels::<float32x4_t, f16>(),
         kernels::<float32x4_t, bf16>()
     )

@@ -97,7 +97,7 @@ level!(baseline);
 use baseline::{full, strip};
 
 /// Half types are widened once, into a panel, since converting them takes many instructions here.
-const fn kernels<V: Vector<Scalar: Stored<V>>, T: Stored<V>>() -> Kernels<V::Scalar> {
+const fn kernels<V: Vector, T: Stored<V>>() -> Kernels<V::Scalar> {
     let strips = const {
         &[
             full::<V, T, 8, 2, 2, false>(),
@@ -112,9 +112,9 @@ const fn kernels<V: Vector<Scalar: Stored<V>>, T: Stored<V>>() -> Kernels<V::Sca
 pub(super) fn table<T: Element>() -> &'static dyn Any {
     table_for!(T:
         kernels::<Lanes<f32, 4>, f32>()
-            .with_short(const { &[strip::<Lanes<f32, 1>, f32, f32, 1, 1, true>()] }),
+            .with_short(const { &[strip::<Lanes<f32, 1>, f32, f32, 1, 1, 1, true>()] }),
         kernels::<Lanes<f64, 2>, f64>()
-            .with_short(const { &[strip::<Lanes<f64, 1>, f64, f64, 1, 1, true>()] }),
+            .with_short(const { &[strip::<Lanes<f64, 1>, f64, f64, 1, 1, 1, true>()] }),
         kernels::<Lanes<f32, 4>, f16>(),
         kernels::<Lanes<f32, 4>, bf16>()
     )

@@ -1,6 +1,7 @@
 //! AVX2 with FMA, and AVX-512.
 
 use std::any::Any;
+use std::arch::asm;
 use std::arch::x86_64::*;
 
 use half::{bf16, f16};
@@ -11,18 +12,35 @@ use super::{Stored, Vector, vector};
 use crate::Element;
 use crate::cpu::strips::{Kernels, SlabStrip, Strip};
 
-vector!(__m512, f32: _mm512_set1_ps _mm512_add_ps _mm512_mul_ps _mm512_fmadd_ps _mm512_stream_ps);
-vector!(__m512d, f64: _mm512_set1_pd _mm512_add_pd _mm512_mul_pd _mm512_fmadd_pd _mm512_stream_pd);
+vector!(__m512, f32: _mm512_set1_ps _mm512_add_ps _mm512_mul_ps _mm512_fmadd_ps _mm512_stream_ps hold_ps);
+vector!(__m512d, f64: _mm512_set1_pd _mm512_add_pd _mm512_mul_pd _mm512_fmadd_pd _mm512_stream_pd hold_pd);
 vector!(__m256, f32: _mm256_set1_ps _mm256_add_ps _mm256_mul_ps _mm256_fmadd_ps _mm256_stream_ps);
 vector!(__m256d, f64: _mm256_set1_pd _mm256_add_pd _mm256_mul_pd _mm256_fmadd_pd _mm256_stream_pd);
 vector!(__m128, f32: _mm_set1_ps _mm_add_ps _mm_mul_ps _mm_fmadd_ps);
 vector!(__m128d, f64: _mm_set1_pd _mm_add_pd _mm_mul_pd _mm_fmadd_pd);
 
+/// See [`Vector::in_register`]. Only AVX-512 can spread a number from memory within a multiply-add.
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn hold_ps(mut vector: __m512) -> __m512 {
+    // SAFETY: the assembly is empty.
+    unsafe {
+        asm!("/* {} */", inout(zmm_reg) vector, options(pure, nomem, nostack, preserves_flags))
+    };
+    vector
+}
+
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn hold_pd(vector: __m512d) -> __m512d {
+    _mm512_castps_pd(hold_ps(_mm512_castpd_ps(vector)))
+}
+
 level!(avx2, #[target_feature(enable = "avx2,fma,f16c")]);
 level!(avx512, #[target_feature(enable = "avx512f,avx512bw,avx512vl,avx2,fma,f16c")]);
 
 /// The sums take up to 24 of the 32 registers.
-const fn avx512_strips<V: Vector<Scalar: Stored<V>>, T: Stored<V>>() -> [Strip<V::Scalar>; 4] {
+const fn avx512_strips<V: Vector, T: Stored<V>>() -> [Strip<V::Scalar>; 4] {
     use avx512::full;
     [
         full::<V, T, 8, 8, 4, false>(),
@@ -33,7 +51,7 @@ const fn avx512_strips<V: Vector<Scalar: Stored<V>>, T: Stored<V>>() -> [Strip<V
 }
 
 /// The sums take up to 12 of the 16 registers.
-const fn avx2_strips<V: Vector<Scalar: Stored<V>>, T: Stored<V>>() -> [Strip<V::Scalar>; 4] {
+const fn avx2_strips<V: Vector, T: Stored<V>>() -> [Strip<V::Scalar>; 4] {
     use avx2::full;
     [
         full::<V, T, 8, 4, 2, false>(),
@@ -44,7 +62,7 @@ const fn avx2_strips<V: Vector<Scalar: Stored<V>>, T: Stored<V>>() -> [Strip<V::
 }
 
 /// With a narrow strip of two vectors as well.
-const fn avx512_plain_strips<V: Vector<Scalar: Stored<V>>>() -> [Strip<V::Scalar>; 5] {
+const fn avx512_plain_strips<V: Vector>() -> [Strip<V::Scalar>; 5] {
     let [eight, four, two, one] = avx512_strips::<V, V::Scalar>();
     [eight, four, two, one, avx512::full::<V, V::Scalar, 2, 2, 2, true>()]
 }
@@ -54,10 +72,10 @@ const fn avx512_half_strips<T: Stored<__m512>>() -> [Strip<f32>; 8] {
     use avx512::strip;
     let [eight, four, two, one] = avx512_strips::<__m512, T>();
     [
-        strip::<__m512, T, T, 8, 8, false>(),
-        strip::<__m512, T, T, 4, 4, false>(),
-        strip::<__m512, T, T, 2, 2, false>(),
-        strip::<__m512, T, T, 1, 1, true>(),
+        strip::<__m512, T, T, 8, 8, 4, false>(),
+        strip::<__m512, T, T, 4, 4, 4, false>(),
+        strip::<__m512, T, T, 2, 2, 2, false>(),
+        strip::<__m512, T, T, 1, 1, 1, true>(),
         eight,
         four,
         two,
@@ -69,10 +87,10 @@ const fn avx2_half_strips<T: Stored<__m256>>() -> [Strip<f32>; 8] {
     use avx2::strip;
     let [eight, four, two, one] = avx2_strips::<__m256, T>();
     [
-        strip::<__m256, T, T, 8, 4, false>(),
-        strip::<__m256, T, T, 4, 4, false>(),
-        strip::<__m256, T, T, 2, 2, false>(),
-        strip::<__m256, T, T, 1, 1, true>(),
+        strip::<__m256, T, T, 8, 4, 2, false>(),
+        strip::<__m256, T, T, 4, 4, 2, false>(),
+        strip::<__m256, T, T, 2, 2, 2, false>(),
+        strip::<__m256, T, T, 1, 1, 1, true>(),
         eight,
         four,
         two,
@@ -80,32 +98,32 @@ const fn avx2_half_strips<T: Stored<__m256>>() -> [Strip<f32>; 8] {
     ]
 }
 
-const fn avx512_slabs<V: Vector<Scalar: Stored<V>>, T: Stored<V>>() -> [SlabStrip<V::Scalar>; 3] {
+const fn avx512_slabs<V: Vector, T: Stored<V>>() -> [SlabStrip<V::Scalar>; 3] {
     use avx512::slab;
     [slab::<V, T, 4, 4>(), slab::<V, T, 4, 2>(), slab::<V, T, 4, 1>()]
 }
 
-const fn avx2_slabs<V: Vector<Scalar: Stored<V>>, T: Stored<V>>() -> [SlabStrip<V::Scalar>; 3] {
+const fn avx2_slabs<V: Vector, T: Stored<V>>() -> [SlabStrip<V::Scalar>; 3] {
     use avx2::slab;
     [slab::<V, T, 2, 4>(), slab::<V, T, 4, 2>(), slab::<V, T, 4, 1>()]
 }
 
 /// Both levels share the strips of short vectors: for N = 1, 2, 3 to 4, and so on.
 const SHORT_F32: &[Strip<f32>] = &[
-    avx2::strip::<Lanes<f32, 1, true>, f32, f32, 1, 1, true>(),
-    avx2::strip::<Lanes<f32, 2, true>, f32, f32, 1, 1, true>(),
-    avx2::strip::<__m128, f32, f32, 1, 1, true>(),
-    avx2::strip::<Lanes<f32, 2, true>, f32, f32, 2, 2, true>(),
+    avx2::strip::<Lanes<f32, 1, true>, f32, f32, 1, 1, 1, true>(),
+    avx2::strip::<Lanes<f32, 2, true>, f32, f32, 1, 1, 1, true>(),
+    avx2::strip::<__m128, f32, f32, 1, 1, 1, true>(),
+    avx2::strip::<Lanes<f32, 2, true>, f32, f32, 2, 2, 2, true>(),
     avx2::full::<__m256, f32, 1, 1, 1, true>(),
-    avx2::strip::<__m128, f32, f32, 2, 2, true>(),
+    avx2::strip::<__m128, f32, f32, 2, 2, 2, true>(),
     avx2::full::<__m256, f32, 2, 2, 2, true>(),
 ];
 
 const SHORT_F64: &[Strip<f64>] = &[
-    avx2::strip::<Lanes<f64, 1, true>, f64, f64, 1, 1, true>(),
-    avx2::strip::<__m128d, f64, f64, 1, 1, true>(),
+    avx2::strip::<Lanes<f64, 1, true>, f64, f64, 1, 1, 1, true>(),
+    avx2::strip::<__m128d, f64, f64, 1, 1, 1, true>(),
     avx2::full::<__m256d, f64, 1, 1, 1, true>(),
-    avx2::strip::<__m128d, f64, f64, 2, 2, true>(),
+    avx2::strip::<__m128d, f64, f64, 2, 2, 2, true>(),
     avx2::full::<__m256d, f64, 2, 2, 2, true>(),
 ];
 

@@ -7,11 +7,11 @@ use std::arch::x86_64::*;
 
 use half::{bf16, f16};
 
-use super::Stored;
+use super::{Stored, Vector};
 
 /// Implements [`Stored`] by way of `$bits`, a register that holds the elements as they are stored.
 macro_rules! stored {
-    ($half:ty, $vector:ty: $load:ident $widen:expr, $round:expr, $store:ident $stream:ident) => {
+    ($half:ty, $vector:ty: $load:ident $widen:expr, $round:expr, $store:ident $stream:ident $(, $part:ident $unmix:ident)?) => {
         impl Stored<$vector> for $half {
             #[inline(always)]
             unsafe fn read(from: *const Self) -> $vector {
@@ -30,6 +30,18 @@ macro_rules! stored {
                 // SAFETY: the caller vouches for the alignment and the fence as well.
                 unsafe { $stream(to.cast(), $round(vector)) }
             }
+
+            $(#[inline(always)]
+            unsafe fn read_mixed(from: *const Self, part: usize) -> $vector {
+                // SAFETY: the caller vouches for the instructions, and for a register's worth.
+                unsafe { $part(<$vector>::load(from.cast()), part) }
+            }
+
+            #[inline(always)]
+            unsafe fn unmix(evens: $vector, odds: $vector) -> [$vector; 2] {
+                // SAFETY: the caller vouches for the instructions.
+                unsafe { $unmix(evens, odds) }
+            })?
         }
     };
 }
@@ -41,9 +53,10 @@ stored!(f16, __m256: _mm_loadu_si128 _mm256_cvtph_ps, round_f16_8,
     _mm_storeu_si128 _mm_stream_si128);
 stored!(f16, __m512: _mm256_loadu_si256 _mm512_cvtph_ps, round_f16_16,
     _mm256_storeu_si256 _mm256_stream_si256);
-stored!(bf16, __m256: _mm_loadu_si128 widen_bf16_8, round_bf16_8, _mm_storeu_si128 _mm_stream_si128);
+stored!(bf16, __m256: _mm_loadu_si128 widen_bf16_8, round_bf16_8,
+    _mm_storeu_si128 _mm_stream_si128, bf16_part_8 unmix_8);
 stored!(bf16, __m512: _mm256_loadu_si256 widen_bf16_16, round_bf16_16,
-    _mm256_storeu_si256 _mm256_stream_si256);
+    _mm256_storeu_si256 _mm256_stream_si256, bf16_part_16 unmix_16);
 
 /// The conversion flags an underflow for every subnormal result that it rounds, which most products
 /// have. So those are rounded beforehand, unless they turn into zero.
@@ -86,6 +99,42 @@ fn widen_bf16_8(bits: __m128i) -> __m256 {
 #[target_feature(enable = "avx512f")]
 fn widen_bf16_16(bits: __m256i) -> __m512 {
     _mm512_castsi512_ps(_mm512_slli_epi32::<16>(_mm512_cvtepu16_epi32(bits)))
+}
+
+/// The even or the odd ones of a register of bf16, which one instruction widens.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn bf16_part_8(pairs: __m256, part: usize) -> __m256 {
+    let pairs = _mm256_castps_si256(pairs);
+    _mm256_castsi256_ps(match part {
+        0 => _mm256_slli_epi32::<16>(pairs),
+        _ => _mm256_and_si256(pairs, _mm256_set1_epi32(!0xFFFF)),
+    })
+}
+
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn bf16_part_16(pairs: __m512, part: usize) -> __m512 {
+    let pairs = _mm512_castps_si512(pairs);
+    _mm512_castsi512_ps(match part {
+        0 => _mm512_slli_epi32::<16>(pairs),
+        _ => _mm512_and_si512(pairs, _mm512_set1_epi32(!0xFFFF)),
+    })
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn unmix_8(evens: __m256, odds: __m256) -> [__m256; 2] {
+    let (low, high) = (_mm256_unpacklo_ps(evens, odds), _mm256_unpackhi_ps(evens, odds));
+    [_mm256_permute2f128_ps::<0x20>(low, high), _mm256_permute2f128_ps::<0x31>(low, high)]
+}
+
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn unmix_16(evens: __m512, odds: __m512) -> [__m512; 2] {
+    let low = _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+    let high = _mm512_add_epi32(low, _mm512_set1_epi32(8));
+    [_mm512_permutex2var_ps(evens, low, odds), _mm512_permutex2var_ps(evens, high, odds)]
 }
 
 /// To nearest, and a tie to even. A NaN is left as it is, or it could carry into the sign.

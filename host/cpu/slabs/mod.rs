@@ -20,12 +20,12 @@
 mod build;
 mod multiply;
 
-use super::caches::CACHES;
+use super::caches::{CACHES, LINE};
 use super::epilogue::zero;
 use super::model::Costs;
-use super::packed::NO_ROW;
+use super::packed::{LEAD, NO_ROW};
 use super::refill::Stock;
-use super::simd::{Vector, opaque};
+use super::simd::{Vector, opaque, prefetch};
 use crate::blocking::sample;
 use crate::matrix::Sparsity;
 
@@ -121,6 +121,8 @@ pub(super) unsafe fn add_pieces<V: Vector, const ROWS: usize, const WIDTH: usize
                 let mut piece_sums = [[V::splat(zero()); WIDTH]; ROWS];
                 let (mut column, mut value) = (columns, values);
                 loop {
+                    prefetch(column.wrapping_add(LEAD / size_of::<[V::Scalar; ABREAST]>()), LINE);
+                    prefetch(value.wrapping_byte_add(LEAD), LINE);
                     let packed = u32::from_le_bytes(*column) as usize;
                     for line in 0..ROWS {
                         let place = part * ROWS + line;
