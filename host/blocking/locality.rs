@@ -30,42 +30,103 @@ const TASK: usize = 1 << 12;
 
 /// Orders the rows of `a` for a cache that holds `capacity` rows of B.
 pub(crate) fn order(a: &Sparsity, capacity: usize, progress: &Progress) -> Result<Vec<u32>> {
-    let sample = a.nnz().min(2 * SAMPLE * a.rows());
+    let (sample, columns) = (a.nnz().min(2 * SAMPLE * a.rows()), a.cols().min(a.nnz() + a.rows()));
+    let walker = 4 * sample as u128 + 12 * a.rows() as u128 + 12 * columns as u128;
     let bytes =
-        12 * sample as u128 + 40 * a.rows() as u128 + 12 * a.cols().min(a.nnz() + a.rows()) as u128;
+        8 * sample as u128 + 32 * a.rows() as u128 + walkers(a.rows(), a.nnz()) as u128 * walker;
     memory::ensure(bytes, "ordering the rows", memory::SMALLER_MATRIX)?;
     Ok(order_lists(&Lists::rows_of(a).0, capacity, progress))
 }
 
-/// Visits, again and again, the free row that has the largest share of its columns in the cache,
-/// which is taken to be emptied whenever it is full.
+/// The order of [`Walker`]s that start from different rows. They go in rounds, and learn only between
+/// those what the others have visited, so the result does not depend on the threads.
 pub(super) fn order_lists(rows: &Lists, capacity: usize, progress: &Progress) -> Vec<u32> {
     let sample = sample(rows);
-    let (Users { mut columns, mut users }, mut free) =
-        rayon::join(|| Users::new(&sample), || Free::new(&sample));
-    let (mut order, mut loads) = (Vec::with_capacity(rows.count()), 0);
-    let (mut reach, mut steps, mut budget) = (*REACH.end(), 0, 1 << 20);
-    while let Some(row) = free.take() {
-        if order.len().is_multiple_of(TASK) {
-            progress.report(SHARE * order.len() as f64 / rows.count() as f64);
+    let (users, free) = rayon::join(|| Users::new(&sample), || Free::new(&sample));
+    let count = walkers(rows.count(), rows.items.len());
+    let mut walkers = vec![Walker::new(users, free); count];
+    for (number, walker) in walkers.iter_mut().enumerate() {
+        walker.free.next = number * (rows.count() / count);
+    }
+    let (mut taken, mut orders) = (vec![false; rows.count()], vec![Vec::new(); count]);
+    let (mut done, mut news) = (0, Vec::new());
+    while done < rows.count() {
+        progress.report(SHARE * done as f64 / rows.count() as f64);
+        let round = |walker: &mut Walker| {
+            news.iter().for_each(|&row| _ = walker.free.claim(row));
+            walker.fill_cache(rows, &sample, capacity)
+        };
+        let visited: Vec<Vec<u32>> = walkers.par_iter_mut().with_max_len(1).map(round).collect();
+        news.clear();
+        for ((walker, order), mut visited) in walkers.iter_mut().zip(&mut orders).zip(visited) {
+            let count = visited.len();
+            visited.retain(|&row| !std::mem::replace(&mut taken[row as usize], true));
+            // It has run into another, and would follow that one from now on.
+            if visited.len() < count - count / 8 {
+                walker.free.forget();
+            }
+            order.extend(&visited);
+            news.extend(visited);
         }
-        order.push(row);
-        if loads >= capacity {
-            free.forget();
-            loads = 0;
-            reach = if steps > budget { reach / 2 } else { reach * 2 }
-                .clamp(*REACH.start(), *REACH.end());
+        done += news.len();
+    }
+    orders.concat()
+}
+
+/// Each needs many rows so as to seldom meet another, and a copy of the sample, which more than two
+/// do not repay.
+fn walkers(rows: usize, nnz: usize) -> usize {
+    if rows >= 1 << 15 && nnz >= 1 << 19 { 2 } else { 1 }
+}
+
+/// Visits, again and again, the free row that has the largest share of its columns in the cache.
+#[derive(Clone)]
+struct Walker {
+    users: Users,
+    free: Free,
+    /// See [`REACH`].
+    reach: u32,
+    steps: usize,
+    budget: usize,
+}
+
+impl Walker {
+    fn new(users: Users, free: Free) -> Self {
+        Self { users, free, reach: *REACH.end(), steps: 0, budget: 1 << 20 }
+    }
+
+    /// Starts with an empty cache, and returns the rows that it visits until that is full.
+    fn fill_cache(&mut self, rows: &Lists, sample: &Lists, capacity: usize) -> Vec<u32> {
+        let (mut visited, mut loads) = (Vec::new(), 0);
+        while let Some(row) = self.free.take() {
+            if visited.is_empty() {
+                // It was the best row for the last cache, and so carries on in the same region.
+                self.free.forget();
+            }
+            visited.push(row);
+            let new = self.load(sample.get(row));
+            loads += new * rows.get(row).len() / sample.get(row).len().max(1);
+            if loads >= capacity || visited.len() >= capacity {
+                break;
+            }
         }
-        let mut new = 0;
-        for &column in sample.get(row) {
+        let reach = if self.steps > self.budget { self.reach / 2 } else { self.reach * 2 };
+        self.reach = reach.clamp(*REACH.start(), *REACH.end());
+        visited
+    }
+
+    /// Brings `wanted` columns into the cache, and returns how many were not there.
+    fn load(&mut self, wanted: &[u32]) -> usize {
+        let (Users { columns, users }, free, mut new) = (&mut self.users, &mut self.free, 0);
+        for &column in wanted {
             let column = &mut columns[column as usize];
             if std::mem::replace(&mut column.epoch, free.epoch) == free.epoch {
                 continue;
             }
             new += 1;
             // Users that are taken are dropped as they are met.
-            let visited = column.start..column.end.min(column.start.saturating_add(reach));
-            steps += visited.len();
+            let visited = column.start..column.end.min(column.start.saturating_add(self.reach));
+            self.steps += visited.len();
             let mut start = visited.end;
             for place in visited.rev() {
                 let user = users[place as usize];
@@ -74,10 +135,9 @@ pub(super) fn order_lists(rows: &Lists, capacity: usize, progress: &Progress) ->
             }
             column.start = start;
         }
-        budget += STEPS * sample.get(row).len();
-        loads += new * rows.get(row).len() / sample.get(row).len().max(1);
+        self.budget += STEPS * wanted.len();
+        new
     }
-    order
 }
 
 /// Some columns of each row, chosen by a hash, so that rows which share a column agree on it.
@@ -121,6 +181,7 @@ struct Column {
 }
 
 /// For each column, the rows that use it and may still be free.
+#[derive(Clone)]
 struct Users {
     columns: Vec<Column>,
     users: Vec<u32>,
@@ -159,13 +220,15 @@ struct Row {
 }
 
 /// The free rows, by rank. A row is listed anew as it rises; stale entries are skipped.
+#[derive(Clone)]
 struct Free {
     rows: Vec<Row>,
     /// For each rank from the second, a stack in a ring.
     ranks: Box<[[u32; WAITING]; RANKS]>,
     heights: [usize; RANKS],
-    /// All rows before this one are taken.
+    /// Where the search for any free row goes on, around the end, and how many it has not passed.
     next: usize,
+    unseen: usize,
     epoch: u32,
 }
 
@@ -174,7 +237,14 @@ impl Free {
         let step = |columns: &[u32]| (256 * RANKS / columns.len().max(1)).max(1) as u16;
         let rows = sample.iter().map(|columns| Row { step: step(columns), share: 0, epoch: 0 });
         let ranks = Box::new([[0; WAITING]; RANKS]);
-        Self { rows: rows.collect(), ranks, heights: [0; RANKS], next: 0, epoch: 1 }
+        Self {
+            rows: rows.collect(),
+            ranks,
+            heights: [0; RANKS],
+            next: 0,
+            unseen: sample.count(),
+            epoch: 1,
+        }
     }
 
     /// Counts one more cached column for a row, and returns whether that is free. A stack is always
@@ -195,18 +265,29 @@ impl Free {
         (self.heights, self.epoch) = ([0; RANKS], self.epoch + 1);
     }
 
+    /// Takes a row, and returns whether it was free.
+    fn claim(&mut self, index: u32) -> bool {
+        std::mem::take(&mut self.rows[index as usize].step) != 0
+    }
+
+    /// Takes the free row of the highest rank.
     fn take(&mut self) -> Option<u32> {
-        let mut claim = |index: u32| std::mem::take(&mut self.rows[index as usize].step) != 0;
-        for (stack, height) in self.ranks.iter().zip(&mut self.heights).rev() {
-            while *height > 0 {
-                *height -= 1;
-                if claim(stack[*height % WAITING]) {
-                    return Some(stack[*height % WAITING]);
+        for rank in (0..RANKS).rev() {
+            while self.heights[rank] > 0 {
+                self.heights[rank] -= 1;
+                let index = self.ranks[rank][self.heights[rank] % WAITING];
+                if self.claim(index) {
+                    return Some(index);
                 }
             }
         }
-        self.next += self.rows[self.next..].iter().position(|row| row.step != 0)?;
-        self.rows[self.next].step = 0;
-        Some(self.next as u32)
+        while self.unseen > 0 {
+            let index = self.next as u32;
+            (self.next, self.unseen) = ((self.next + 1) % self.rows.len(), self.unseen - 1);
+            if self.claim(index) {
+                return Some(index);
+            }
+        }
+        None
     }
 }
