@@ -26,7 +26,7 @@ fn main() {
         for n in [16, 128, 1024] {
             group.throughput(Throughput::Elements(sample.flops(n) as u64));
             let (b, mut c) = (dense(a.cols(), n), dense(a.rows(), n));
-            let ours = FORMATS.iter().filter_map(|&format| Contestant::ours(a, format, n));
+            let ours = FORMATS.iter().filter_map(|&format| Contestant::ours(&sample, format, n));
             let others = [Contestant::unplanned(&sample), Contestant::sprs(a), Contestant::faer(a)];
             for contestant in ours.chain(others).chain(Contestant::peers(&sample, n)) {
                 let mut verified = false;

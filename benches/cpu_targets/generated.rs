@@ -22,7 +22,7 @@ pub fn against_dense_gemm() {
     let a = &sample.matrix;
     println!("\n{}: useful GFLOP/s of vbr, and all of faer's dense GEMM", sample.name);
     for n in [128, 1024] {
-        let vbr = Contestant::ours(a, Format::Vbr, n).expect("the blocks fit");
+        let vbr = Contestant::ours(&sample, Format::Vbr, n).expect("the blocks fit");
         let seconds = measure(&sample, n, &[vbr, Contestant::faer_dense(a)]);
         let ours = sample.flops(n) / seconds[0] / 1e9;
         let theirs = 2.0 * (size * size * n) as f64 / seconds[1] / 1e9;
@@ -34,7 +34,7 @@ pub fn against_dense_gemm() {
 pub fn rmat() {
     let (scale, n) = (if is_smoke_test() { 8 } else { 20 }, 64);
     let sample = Sample::generated(&format!("rmat:scale={scale},degree=16"));
-    let mut all = vec![Contestant::ours(&sample.matrix, Format::Auto, n).expect("auto fits")];
+    let mut all = vec![Contestant::ours(&sample, Format::Auto, n).expect("auto fits")];
     all.extend(Contestant::mkl(&sample, Some(n)));
     let products = measure(&sample, n, &all);
     let plan = race(1, 3, |_| _ = all[0].time_set_up())[0];

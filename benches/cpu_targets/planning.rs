@@ -20,8 +20,7 @@ pub fn table(samples: &[Sample]) {
         let options = || PlanOptions::default().n(N);
         let plans =
             PRODUCTS.map(|products| options().products(products)).into_iter().chain([options()]);
-        let plan =
-            |options| Contestant::planned("auto", &sample.matrix, options).expect("auto fits");
+        let plan = |options| Contestant::planned("auto", sample, options).expect("auto fits");
         let mut all: Vec<_> = plans.map(plan).chain([Contestant::unplanned(sample)]).collect();
         let (default, unplanned, peers) = (PRODUCTS.len(), PRODUCTS.len() + 1, all.len());
         all.extend(Contestant::peers(sample, N));

@@ -58,18 +58,18 @@ pub fn table(samples: &[Sample], n: usize, roofline: &Roofline) {
 
 fn contestants(sample: &Sample, n: usize) -> Vec<Contestant<'_>> {
     let a = &sample.matrix;
-    let mut all = vec![Contestant::ours(a, Format::Auto, n).expect("auto fits")];
+    let mut all = vec![Contestant::ours(sample, Format::Auto, n).expect("auto fits")];
     if has_flag("--mkl") {
         all.extend([Some(n), None].into_iter().filter_map(|n| Contestant::mkl(sample, n)));
         return all;
     }
-    all.extend(Contestant::ours(a, Format::Csr, n));
+    all.extend(Contestant::ours(sample, Format::Csr, n));
     all.push(Contestant::unplanned(sample));
     if has_flag("--all") || is_smoke_test() && n < 100 {
         all.extend(
             [Format::Tiles, Format::Vbr]
                 .into_iter()
-                .filter_map(|format| Contestant::ours(a, format, n)),
+                .filter_map(|format| Contestant::ours(sample, format, n)),
         );
         all.extend([Contestant::sprs(a), Contestant::faer(a)]);
     }

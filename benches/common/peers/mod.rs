@@ -9,6 +9,7 @@ mod torch;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 use spblock::unstable::product_error;
 use spblock::{Choice, CsrView, ErrorKind, Format, Matrix, Plan, PlanOptions, Precision};
+use sprs::CsMatViewI;
 
 use self::aocl::Aocl;
 use self::mkl::Mkl;
@@ -64,18 +65,21 @@ impl<'a> Contestant<'a> {
     }
 
     /// Our plan on the CPU, unless it does not fit in memory.
-    pub fn ours(a: &'a Matrix, format: Format, n: usize) -> Option<Self> {
-        Self::planned(&format.to_string(), a, PlanOptions::default().format(format).n(n))
+    pub fn ours(sample: &'a Sample, format: Format, n: usize) -> Option<Self> {
+        Self::planned(&format.to_string(), sample, PlanOptions::default().format(format).n(n))
     }
 
-    pub fn planned(name: &str, a: &'a Matrix, options: PlanOptions) -> Option<Self> {
-        let plan = match Plan::<f32>::new(a, &options) {
+    /// The plan is made from the arrays that the peers are given.
+    pub fn planned(name: &str, sample: &'a Sample, options: PlanOptions) -> Option<Self> {
+        let Arrays { shape, offsets, columns, values } = &sample.arrays;
+        let a = CsMatViewI::new(*shape, &offsets[..], &columns[..], &values[..]);
+        let plan = match Plan::<f32>::new(&a, &options) {
             Err(error) if error.kind() == ErrorKind::Memory => return None,
             plan => plan.unwrap(),
         };
         let choice = Some(plan.choice().clone());
         let this = Self::new(name, move |b, c| plan.multiply_into(1.0, b, 0.0, c).unwrap());
-        let set_up = Box::new(move || drop(Plan::<f32>::new(a, &options).unwrap()));
+        let set_up = Box::new(move || drop(Plan::<f32>::new(&a, &options).unwrap()));
         Some(Self { is_ours: true, choice, set_up, ..this })
     }
 
