@@ -12,9 +12,11 @@ use super::source::Access;
 use super::strips::Strip;
 use crate::Element;
 
-/// What it costs to copy a cache line of B to a panel, in misses. The processor also fetches the lines
-/// beside it.
-const PACKING: f64 = 8.0;
+/// What it costs to copy a cache line of B to a panel, in misses. That doubles for a part of a row,
+/// since the processor also fetches the lines beside it.
+const PACKING: f64 = 4.0;
+/// How much longer a vector takes to load if it straddles two lines.
+const STRADDLING: f64 = 1.7;
 /// Cycles that a step of a kernel takes besides its loads, in each pass over A.
 const PASS: f64 = 1.5;
 /// Cycles lost on a row of C for each further pass that writes a part of it.
@@ -213,9 +215,8 @@ impl<'a, S: Element> Schedule<'a, S> {
         } else {
             self.a.misses.at(room)
         };
-        // A vector that straddles two lines is loaded twice.
         let straddles = !b.is_aligned() && bytes >= LINE;
-        let load = kernels.load() * if straddles { 1.5 } else { 1.0 };
+        let load = kernels.load() * if straddles { STRADDLING } else { 1.0 };
         let lines = bytes.div_ceil(LINE) as f64;
         self.a.loads as f64 * (lines * (load + misses * CACHES.miss()) + PASS * passes as f64)
     }
@@ -228,10 +229,11 @@ impl<'a, S: Element> Schedule<'a, S> {
         }
         let lines = (columns * strip.element).div_ceil(LINE) as f64;
         let copied = self.workers(columns).div_ceil(passes) * self.a.used.len();
+        let packing = if strip.columns < self.product.n { 2.0 * PACKING } else { PACKING };
         let misses = self.a.misses.at(bytes) * CACHES.miss();
         self.a.loads as f64
             * (lines * (self.product.kernels.load() + misses) + PASS * passes as f64)
-            + copied as f64 * lines * PACKING * CACHES.miss()
+            + copied as f64 * lines * packing * CACHES.miss()
             + (self.a.shape.0 * (passes - 1)) as f64 * SPLIT_ROW
     }
 }

@@ -17,7 +17,7 @@ use crate::blocking::{sample, windows};
 use crate::matrix::Sparsity;
 use crate::{ErrorKind, Format, PlanOptions, Result, memory};
 
-/// The share of the time of CSR that another format may well save.
+/// The share of the time of CSR's nonzeros that another format may well save.
 const LIKELY_GAIN: f64 = 0.3;
 
 /// Returns how to store `a`, and why.
@@ -92,8 +92,10 @@ impl Planner<'_> {
 
     fn cheapest(&mut self) -> Result<Recipe> {
         let Survey { a, costs, csr, options, .. } = self.survey;
-        let unpacked = csr + costs.unpacked(a.rows(), a.nnz());
-        if !self.survey.repays(LIKELY_GAIN * unpacked, step::SURVEYING + step::MERGING) {
+        let unpacking = costs.unpacked(a.rows(), a.nnz());
+        let (unpacked, likely) =
+            (csr + unpacking, LIKELY_GAIN * costs.rows(0, a.nnz()) + unpacking);
+        if !self.survey.repays(likely, step::SURVEYING + step::MERGING) {
             self.findings = vec!["so few products would not repay another format".into()];
             return Ok(Recipe::Rows);
         }

@@ -12,6 +12,8 @@ use crate::{PlanOptions, Result};
 const MANY: f64 = 1000.0;
 /// A smaller share of a product's time is within the error of the estimates, and counts as no gain.
 pub(super) const LEAST_GAIN: f64 = 0.03;
+/// Planning must repay itself so many times over, since its cost is certain and its gain is not.
+const CAUTION: f64 = 1.5;
 /// The share of the misses that an order spares, where rows have neighbours.
 pub(super) const ORDER_GAIN: f64 = 0.6;
 
@@ -52,7 +54,7 @@ impl<'a> Survey<'a> {
     /// The cycles of the plan and all its products, given those of one `product` and the cost of
     /// planning for `each` nonzero.
     pub fn total(&self, product: f64, each: f64) -> f64 {
-        self.products * product + each * (self.a.nnz() + step::ROW * self.a.rows()) as f64
+        self.products * product + CAUTION * each * (self.a.nnz() + step::ROW * self.a.rows()) as f64
     }
 
     /// Whether saving so many cycles in each product repays a [`step`] of planning.
