@@ -19,7 +19,7 @@ use super::epilogue::{self, zero};
 use super::packed::{Cursor, NO_ROW};
 use super::segment::{Sums, segment};
 use super::simd::{Stored, Vector};
-use super::source::{Access, Halves, Source, is_mixed};
+use super::source::{Access, Fit, Source, is_mixed};
 
 /// A fourth row would halve the strip and double the loops.
 pub(super) const TRIO_HEIGHT: usize = 3;
@@ -36,7 +36,8 @@ pub(super) type Kernel<S> = unsafe fn(&mut Cursor<S>, usize, &Operands<S>) -> bo
 pub(super) struct Operands<S> {
     pub b: Dense,
     pub c: Dense,
-    /// At least the fewest that the strip covers, and no more than it has if it is narrow.
+    /// At least the fewest that the strip covers, and no more than it has if it is narrow. A
+    /// turned strip covers no fewer than it has.
     pub columns: usize,
     pub alpha: S,
     pub store: Store,
@@ -73,8 +74,7 @@ where
     P: Stored<V>,
 {
     let Operands { b, c, columns, alpha, store, access } = *operands;
-    let strip = WIDTH * V::LANES;
-    let halves = Halves::new(strip, if WIDTH == 1 { strip } else { columns.min(strip) });
+    let (strip, fit) = (WIDTH * V::LANES, Fit::new::<V, WIDTH>(b, columns));
     let (mut cursor, end) = (*start, start.rows.wrapping_add(segments * HEIGHT));
     // SAFETY: the arrays are laid out as `packed` says, and each strip lies within `columns`. The
     // caller vouches for the rest.
@@ -83,9 +83,9 @@ where
         while cursor.rows != end {
             let (first, mut left) = (cursor, 0);
             loop {
-                let source = Source::new(b, left, halves, access);
+                let source = Source::new(b, left, fit, access);
                 let sums = segment::<V, P, HEIGHT, WIDTH, NARROW>(&mut cursor, source);
-                let to = (c, cursor.rows, left, halves);
+                let to = (c, cursor.rows, left, fit);
                 poison = poison.add(match store {
                     Store::Streaming if const { size_of::<[P; WIDTH]>() * V::LANES >= LINE } => {
                         write::<V, P, P, HEIGHT, WIDTH, true>(sums, alpha, to)
@@ -114,7 +114,7 @@ where
 unsafe fn write<V, P, T, const HEIGHT: usize, const WIDTH: usize, const STREAM: bool>(
     sums: Sums<V, HEIGHT, WIDTH>,
     alpha: V,
-    (c, rows, left, halves): (Dense, *const u32, usize, Halves),
+    (c, rows, left, fit): (Dense, *const u32, usize, Fit),
 ) -> V
 where
     V: Vector,
@@ -132,7 +132,11 @@ where
             for pair in 0..if is_mixed(WIDTH) { WIDTH / 2 } else { 0 } {
                 [sums[2 * pair], sums[2 * pair + 1]] = P::unmix(sums[2 * pair], sums[2 * pair + 1]);
             }
-            let to = halves.at(c.row(row).cast::<T>().wrapping_add(left));
+            let turned = sums;
+            for vector in 0..if V::IS_TURNED { WIDTH } else { 0 } {
+                sums[vector] = turned[vector].turn_back(turned[(vector + 1) % WIDTH], fit.turn);
+            }
+            let to = fit.at(c.row(row).cast::<T>().wrapping_add(left));
             for vector in 0..WIDTH {
                 let (result, to) = (sums[vector].mul(alpha), to.place::<V, WIDTH>(vector));
                 let poison = &mut poisons[usize::from(vector >= 4)];

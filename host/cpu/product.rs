@@ -288,7 +288,11 @@ impl<S: Element> Pass<'_, S> {
             // B directly, and calls a band plain, only where the kernels can. The stage is this worker's.
             finite &= unsafe {
                 match band.plain && run.segments == 1 {
-                    true => strip.kernel(run.shape)(&mut { run.start }, run.windows, operands),
+                    true => strip.kernel(run.shape, band.access)(
+                        &mut { run.start },
+                        run.windows,
+                        operands,
+                    ),
                     false => stage.multiply(run),
                 }
             };

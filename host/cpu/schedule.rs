@@ -193,10 +193,20 @@ impl<'a, S: Element> Schedule<'a, S> {
             Origin::Private | Origin::Shared => (strip.columns * strip.element) as isize,
         };
         Access {
+            turns: origin == Origin::Direct && self.turns(columns, strip),
             is_compact: u32::try_from(stride as i128 * self.a.used.end() as i128).is_ok(),
             ahead: if wanted { ahead } else { 0 },
             whole: far || !CACHES.slow_shared,
         }
+    }
+
+    /// Whether so many `columns` of B, read where it lies, are better read in turned strips.
+    fn turns(&self, columns: usize, strip: &Strip<S>) -> bool {
+        let b = self.product.b;
+        strip.turned[self.a.tallest as usize].is_some()
+            && columns.is_multiple_of(strip.columns)
+            && b.strides[0].cast_unsigned().is_multiple_of(LINE)
+            && !b.is_aligned()
     }
 
     fn workers(&self, columns: usize) -> usize {
@@ -215,7 +225,7 @@ impl<'a, S: Element> Schedule<'a, S> {
         } else {
             self.a.misses.at(room)
         };
-        let straddles = !b.is_aligned() && bytes >= LINE;
+        let straddles = !b.is_aligned() && bytes >= LINE && !self.turns(columns, strip);
         let load = kernels.load() * if straddles { STRADDLING } else { 1.0 };
         let lines = bytes.div_ceil(LINE) as f64;
         self.a.loads as f64 * (lines * (load + misses * CACHES.miss()) + PASS * passes as f64)

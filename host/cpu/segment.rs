@@ -206,5 +206,5 @@ unsafe fn step<V, P, const HEIGHT: usize, const WIDTH: usize, const MASK: usize>
 unsafe fn prefetch<V: Vector, P, const WIDTH: usize>(column: *const u32, source: Source<P>) {
     // SAFETY: the columns end with `LOOKAHEAD` spare ones.
     let row = unsafe { *column.wrapping_add(source.access.ahead) };
-    source.prefetch(row, const { size_of::<[P; WIDTH]>() * V::LANES });
+    source.prefetch(row, const { (WIDTH + V::IS_TURNED as usize) * V::LANES * size_of::<P>() });
 }

@@ -7,27 +7,40 @@ use super::caches::LINE;
 use super::dense::Dense;
 use super::simd::{Stored, Vector, opaque, prefetch};
 
-/// The columns by which the halves of a strip overlap.
+/// How a strip lies over the columns that it covers.
 #[derive(Clone, Copy)]
-pub(super) struct Halves(usize);
+pub(super) struct Fit {
+    /// The columns by which its halves overlap.
+    overlap: usize,
+    /// The columns by which it is [turned](Vector::IS_TURNED).
+    pub turn: usize,
+}
 
-impl Halves {
-    /// For a `strip` of columns that is to cover a `length`.
+impl Fit {
+    /// For `WIDTH` vectors over so many `columns` of `b`. A turned strip must not be wider than those.
     #[inline(always)]
-    pub fn new(strip: usize, length: usize) -> Self {
-        Self(strip - length)
+    pub fn new<V: Vector, const WIDTH: usize>(b: Dense, columns: usize) -> Self {
+        let whole = WIDTH == 1 || V::IS_TURNED;
+        Self {
+            overlap: if whole { 0 } else { (WIDTH * V::LANES).saturating_sub(columns) },
+            turn: if V::IS_TURNED { b.start.addr() / size_of::<V::Scalar>() % V::LANES } else { 0 },
+        }
     }
 
-    /// The strip that begins at `start`.
+    /// The strip of C that begins at `start`.
     #[inline(always)]
     pub fn at<P>(self, start: *const P) -> Row<P> {
-        Row([start, start.wrapping_sub(self.0)])
+        Row { halves: [start, start.wrapping_sub(self.overlap)], turn: 0 }
     }
 }
 
-/// A strip of one row, by the addresses from which the vectors of each half count.
+/// A strip of one row.
 #[derive(Clone, Copy)]
-pub(super) struct Row<P>([*const P; 2]);
+pub(super) struct Row<P> {
+    /// The addresses from which the vectors of each half count.
+    halves: [*const P; 2],
+    turn: usize,
+}
 
 /// Whether a strip of so many vectors is read two at a time, by [`Stored::read_mixed`]. The two must be
 /// in the same half.
@@ -39,7 +52,8 @@ pub(super) const fn is_mixed(width: usize) -> bool {
 impl<P> Row<P> {
     #[inline(always)]
     pub fn place<V: Vector, const WIDTH: usize>(&self, vector: usize) -> *mut P {
-        let half = if vector < WIDTH / 2 || WIDTH == 1 { self.0[0] } else { self.0[1] };
+        let [left, right] = self.halves;
+        let half = if vector < WIDTH / 2 || WIDTH == 1 || V::IS_TURNED { left } else { right };
         half.wrapping_add(vector.wrapping_mul(V::LANES)).cast_mut()
     }
 
@@ -53,6 +67,10 @@ impl<P> Row<P> {
     {
         // SAFETY: the caller vouches for the strip, and a pair lies within one half of it.
         unsafe {
+            if V::IS_TURNED && vector == 0 {
+                let (head, tail) = (self.place::<V, WIDTH>(0), self.place::<V, WIDTH>(WIDTH));
+                return V::load_ends(head.cast(), tail.cast(), self.turn);
+            }
             match const { is_mixed(WIDTH) } {
                 true => P::read_mixed(self.place::<V, WIDTH>(vector & !1), vector & 1),
                 false => P::read(self.place::<V, WIDTH>(vector)),
@@ -64,13 +82,15 @@ impl<P> Row<P> {
     /// a sum of two registers takes two slots.
     #[inline(always)]
     pub fn summed(self) -> Self {
-        Self([opaque(self.0[0]), opaque(self.0[1])])
+        Self { halves: [opaque(self.halves[0]), opaque(self.halves[1])], ..self }
     }
 }
 
 /// How a kernel gets at the rows of B.
 #[derive(Clone, Copy)]
 pub(super) struct Access {
+    /// Whether strips are turned, where there are kernels for that. B then has whole strips.
+    pub turns: bool,
     /// Whether each row that is read starts less than 4 GiB after the first.
     pub is_compact: bool,
     /// How many steps ahead it prefetches, at most [`LOOKAHEAD`](super::packed::LOOKAHEAD); 0 for not at all.
@@ -89,8 +109,9 @@ pub(super) struct Source<P> {
 
 impl<P> Source<P> {
     #[inline(always)]
-    pub fn new(b: Dense, left: usize, halves: Halves, access: Access) -> Self {
-        let first = halves.at(b.start.cast::<P>().wrapping_add(left));
+    pub fn new(b: Dense, left: usize, fit: Fit, access: Access) -> Self {
+        let start = b.start.cast::<P>().wrapping_add(left).wrapping_sub(fit.turn);
+        let first = Row { turn: fit.turn, ..fit.at(start) };
         Self { first, stride: b.strides[0], access }
     }
 
@@ -109,15 +130,16 @@ impl<P> Source<P> {
 
     #[inline(always)]
     fn at(&self, offset: isize) -> Row<P> {
-        let [left, right] = self.first.0;
-        Row([left.wrapping_byte_offset(offset), right.wrapping_byte_offset(offset)])
+        let [left, right] = self.first.halves;
+        let halves = [left.wrapping_byte_offset(offset), right.wrapping_byte_offset(offset)];
+        Row { halves, turn: self.first.turn }
     }
 
     /// Asks for so many `bytes` of a `row`, which need not exist.
     #[inline(always)]
     pub fn prefetch(&self, row: u32, bytes: usize) {
-        let (Row([start, _]), least) =
-            (self.row(row), if bytes > 4 * LINE { 2 * LINE } else { bytes });
+        let (start, least) =
+            (self.row(row).halves[0], if bytes > 4 * LINE { 2 * LINE } else { bytes });
         prefetch(start, least);
         if self.access.whole {
             prefetch(start.wrapping_byte_add(least), bytes - least);

@@ -138,7 +138,7 @@ impl<S: Element> Stage<'_, S> {
             if operands.columns < width {
                 start.write_bytes(0, segments * shape.height() * width);
             }
-            self.strip.kernel(shape)(cursor, segments, &operands);
+            self.strip.kernel(shape, operands.access)(cursor, segments, &operands);
         }
     }
 }

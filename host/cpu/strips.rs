@@ -9,8 +9,11 @@ use super::kernel::Kernel;
 use super::packed::Shape;
 use super::panel::Pack;
 use super::slabs::Pieces;
+use super::source::Access;
 use super::staging::Fold;
 use crate::Element;
+
+pub(super) type ByShape<S> = [Option<Kernel<S>>; Shape::COUNT];
 
 /// The kernels for one width of C. With several vectors, they also cover any width down to half of it.
 pub(super) struct Strip<S> {
@@ -22,15 +25,18 @@ pub(super) struct Strip<S> {
     /// Whether it sums single rows in four chains, and so in another order than the wide strips.
     pub narrow: bool,
     /// One for each [`Shape`]. Only that of dense blocks can be missing.
-    pub kernels: [Option<Kernel<S>>; Shape::COUNT],
+    pub kernels: ByShape<S>,
+    /// Those that there are for turned strips. They give the same bits.
+    pub turned: ByShape<S>,
     pub pack: Pack,
     pub fold: Fold<S>,
     pub finish: Finish<S>,
 }
 
 impl<S> Strip<S> {
-    pub fn kernel(&self, shape: Shape) -> Kernel<S> {
-        self.kernels[shape as usize].expect("the strip fits the matrix")
+    pub fn kernel(&self, shape: Shape, access: Access) -> Kernel<S> {
+        let turned = self.turned[shape as usize].filter(|_| access.turns);
+        turned.or(self.kernels[shape as usize]).expect("the strip fits the matrix")
     }
 }
 

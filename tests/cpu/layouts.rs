@@ -88,6 +88,29 @@ fn b_may_repeat_one_row_or_one_column() {
     }
 }
 
+/// B is surrounded by NaN, which no result may take up.
+#[test]
+fn the_bits_are_the_same_however_far_into_a_cache_line_b_starts() {
+    fn assert_alike<T: Number>(a: &Matrix) {
+        let plans: Vec<Plan<T>> = plans(a).collect();
+        for (plan, n) in plans.iter().flat_map(|plan| [32, 64, 256].map(|n| (plan, n))) {
+            let b = dense::<T>(a.cols(), n);
+            let expected = plan.multiply(b.view()).unwrap();
+            for start in 0..16 {
+                let mut backing = Array2::from_elem((a.cols(), n + 16), f32::NAN.into());
+                let mut shifted = backing.slice_mut(s![.., start..start + n]);
+                shifted.assign(&b);
+                assert_eq!(plan.multiply(shifted.view()).unwrap(), expected, "{start}: {plan:?}");
+            }
+        }
+    }
+    let long = sparse(5, 300, |row, column| f64::from(column % 31 != row));
+    for a in [random_sparse(25, 35, 0.5, 1), long] {
+        assert_alike::<f32>(&a);
+        assert_alike::<f64>(&a);
+    }
+}
+
 #[test]
 #[cfg(target_pointer_width = "64")]
 fn rows_of_b_may_be_over_4_gib_apart() {

@@ -11,7 +11,7 @@ macro_rules! level {
             use $crate::cpu::simd::{Stored, Vector};
             use $crate::cpu::slabs::{self, Pieces};
             use $crate::cpu::staging;
-            use $crate::cpu::strips::{SlabStrip, Strip};
+            use $crate::cpu::strips::{ByShape, SlabStrip, Strip};
             use $crate::cpu::packed::{Cursor, Shape};
 
             /// A strip of `ROW` vectors for a B and C of `T`, which trios cross `TRIO` vectors at a
@@ -28,16 +28,27 @@ macro_rules! level {
                     least: ROW.div_ceil(2) * V::LANES,
                     element: size_of::<P>(),
                     narrow: NARROW,
-                    kernels: [
-                        Some(multiply::<V, P, 1, ROW, NARROW>),
-                        Some(multiply::<V, P, QUAD_HEIGHT, TALL, NARROW>),
-                        Some(multiply::<V, P, TRIO_HEIGHT, TRIO, NARROW>),
-                        None,
-                    ],
+                    kernels: kernels::<V, P, ROW, TRIO, TALL, NARROW>(),
+                    turned: [None; Shape::COUNT],
                     pack: pack::<V, T, P>,
                     fold: fold::<V>,
                     finish: finish::<V, T>,
                 }
+            }
+
+            /// The kernels of such a [`strip`].
+            pub const fn kernels<V, P, const ROW: usize, const TRIO: usize, const TALL: usize, const NARROW: bool>()
+            -> ByShape<V::Scalar>
+            where
+                V: Vector,
+                P: Stored<V>,
+            {
+                [
+                    Some(multiply::<V, P, 1, ROW, NARROW>),
+                    Some(multiply::<V, P, QUAD_HEIGHT, TALL, NARROW>),
+                    Some(multiply::<V, P, TRIO_HEIGHT, TRIO, NARROW>),
+                    None,
+                ]
             }
 
             /// A strip that also has the kernel of dense blocks, `TALL` vectors wide. Its kernels

@@ -9,6 +9,8 @@ mod portable;
 mod x86;
 #[cfg(target_arch = "x86_64")]
 mod x86_halves;
+#[cfg(target_arch = "x86_64")]
+mod x86_turned;
 
 use std::any::Any;
 
@@ -46,6 +48,8 @@ struct Unaligned<V: Copy>(V);
 pub(super) trait Vector: Copy {
     type Scalar: Stored<Self>;
     const LANES: usize;
+    /// Whether a kernel reads its strips of B *turned*: from the start of their first cache line.
+    const IS_TURNED: bool = false;
 
     unsafe fn splat(value: Self::Scalar) -> Self;
     unsafe fn add(self, other: Self) -> Self;
@@ -70,6 +74,24 @@ pub(super) trait Vector: Copy {
     unsafe fn store(self, to: *mut Self::Scalar) {
         // SAFETY: the caller vouches for `LANES` elements.
         unsafe { *to.cast() = Unaligned(self) }
+    }
+
+    /// The first vector of a strip that is turned by so many lanes: those from `turn` on at `head`,
+    /// and those below it at `tail`. No others are read. Unless the type is turned, `turn` is 0.
+    #[inline(always)]
+    unsafe fn load_ends(
+        head: *const Self::Scalar,
+        _tail: *const Self::Scalar,
+        _turn: usize,
+    ) -> Self {
+        // SAFETY: the caller vouches for all lanes at `head`.
+        unsafe { Self::load(head) }
+    }
+
+    /// The lanes from `turn` on, and then the first of `next`.
+    #[inline(always)]
+    unsafe fn turn_back(self, _next: Self, _turn: usize) -> Self {
+        self
     }
 
     /// Stores past the caches. `to` must be aligned to the vector, and [`fence`] must follow

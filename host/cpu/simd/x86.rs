@@ -8,6 +8,7 @@ use half::{bf16, f16};
 
 use super::level::{level, table_for};
 use super::portable::Lanes;
+use super::x86_turned::Turned;
 use super::{Stored, Vector, vector};
 use crate::Element;
 use crate::cpu::strips::{Kernels, SlabStrip, Strip};
@@ -61,9 +62,15 @@ const fn avx2_strips<V: Vector, T: Stored<V>>() -> [Strip<V::Scalar>; 4] {
     ]
 }
 
-/// With a narrow strip of two vectors as well.
-const fn avx512_plain_strips<V: Vector>() -> [Strip<V::Scalar>; 5] {
-    let [eight, four, two, one] = avx512_strips::<V, V::Scalar>();
+/// With a narrow strip of two vectors as well, and turned strips where those spare many loads.
+const fn avx512_plain_strips<V: Vector>() -> [Strip<V::Scalar>; 5]
+where
+    Turned<V>: Vector<Scalar = V::Scalar>,
+    V::Scalar: Stored<Turned<V>>,
+{
+    let [mut eight, mut four, two, one] = avx512_strips::<V, V::Scalar>();
+    eight.turned = avx512::kernels::<Turned<V>, V::Scalar, 8, 8, 4, false>();
+    four.turned = avx512::kernels::<Turned<V>, V::Scalar, 4, 4, 4, false>();
     [eight, four, two, one, avx512::full::<V, V::Scalar, 2, 2, 2, true>()]
 }
 
