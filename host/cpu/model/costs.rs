@@ -16,10 +16,12 @@ const INDEX: f64 = 0.6;
 const VALUE: f64 = 0.5;
 /// Cycles for a multiply-add of vectors.
 const MULTIPLY: f64 = 0.65;
+/// The same in a dense block, with the loads that go with it.
+const BLOCK_MULTIPLY: f64 = 0.78;
 /// The share of the shorter of loading and multiplying that does not hide behind the longer.
 const UNHIDDEN: f64 = 0.3;
 /// The least cycles for a step of a trio, which waits for the sums of the step before.
-const LATENCY: f64 = 4.0;
+const LATENCY: f64 = 4.5;
 /// Cycles to store a line of C.
 const STORE: f64 = 6.0;
 /// Cycles to enter and leave a row of a quad, a single row, and a taller window.
@@ -38,8 +40,9 @@ const FETCH: f64 = 0.1;
 const SLAB_LOAD: f64 = 1.0;
 const SLAB_PIECE: f64 = 4.5;
 const SLAB_COPY: f64 = 6.0;
-/// And for each nonzero in each pass.
-const SLAB_STEP: f64 = 1.2;
+/// And for each nonzero: in each of its vectors, at least, and in each pass.
+const SLAB_MULTIPLY: f64 = 0.7;
+const SLAB_STEP: f64 = 1.0;
 
 /// Costs for a whole row of C.
 #[derive(Clone, Copy)]
@@ -139,9 +142,8 @@ impl Costs {
             1 => self.rows(1, width),
             height => {
                 let entry = WINDOW_ENTRY * self.passes + rows as f64 * self.store();
-                entry
-                    + width as f64
-                        * (self.step(height as f64).max(LATENCY) + self.fetch(height as f64))
+                let step = self.load.max(BLOCK_MULTIPLY * height as f64 * self.vectors);
+                entry + width as f64 * (step.max(LATENCY) + self.fetch(height as f64))
             }
         }
     }
@@ -154,7 +156,7 @@ impl Costs {
 
     /// Slabs in which the rows have so many `pieces`, and so many rows of B are `copied`.
     pub fn slabs(&self, rows: usize, nnz: usize, pieces: f64, copied: f64) -> f64 {
-        let step = (SLAB_LOAD * self.slab_lines).max(MULTIPLY * self.slab_vectors);
+        let step = (SLAB_LOAD * self.slab_lines).max(SLAB_MULTIPLY * self.slab_vectors);
         let moved = (pieces + rows as f64) * SLAB_PIECE + copied * SLAB_COPY;
         nnz as f64 * (step + SLAB_STEP * self.slab_passes + self.fetch[0] / 4.0 + self.fetch[1])
             + moved * self.slab_lines
