@@ -64,7 +64,7 @@ pub(super) unsafe fn taint<V: Vector, T: Stored<V>>(poison: V, result: V) -> V {
 }
 
 /// Sets C to α·`sums` + βC, for any strides and any number of columns. Returns false if it stored a
-/// NaN or an infinity without having read one from C.
+/// NaN or an infinity without having read one from that row of C.
 ///
 /// # Safety
 ///
@@ -82,7 +82,7 @@ pub(super) unsafe fn finish<V: Vector, T: Stored<V>>(
     // SAFETY: C is touched only below `length`, and a row of sums only below `stride`. A vector of
     // `T` is no longer than one of sums, so staging it in place overwrites none that is still due.
     unsafe {
-        let (mut poison, mut excuse) = (V::splat(zero()), V::splat(zero()));
+        let mut finite = true;
         for (line, &row) in sums.rows.iter().enumerate() {
             if row == NO_ROW {
                 continue;
@@ -90,7 +90,7 @@ pub(super) unsafe fn finish<V: Vector, T: Stored<V>>(
             let (from, to) = (sums.start.add(line * sums.stride), c.row(row).cast::<T>());
             let entry = |column: usize| to.byte_offset(column as isize * c.strides[1]);
             let (staged, direct) = (from.cast::<T>(), if stream { 0 } else { whole });
-            let mut done = 0;
+            let (mut poison, mut excuse, mut done) = (V::splat(zero()), V::splat(zero()), 0);
             while done < length {
                 let mut new = V::load(from.add(done)).mul(V::splat(alpha));
                 if beta != zero() {
@@ -110,6 +110,7 @@ pub(super) unsafe fn finish<V: Vector, T: Stored<V>>(
                 T::write(new, if done < direct { to } else { staged }.add(done));
                 done += V::LANES;
             }
+            finite &= is_zero(poison) || !is_zero(excuse);
             if stream {
                 stream_lines::<V>(staged.cast(), to.cast(), length * size_of::<T>());
             } else if c.is_contiguous(size_of::<T>()) {
@@ -122,7 +123,7 @@ pub(super) unsafe fn finish<V: Vector, T: Stored<V>>(
                 (0..length).for_each(|column| *entry(column) = *staged.add(column));
             }
         }
-        is_zero(poison) || !is_zero(excuse)
+        finite
     }
 }
 

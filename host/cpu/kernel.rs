@@ -61,8 +61,8 @@ pub(super) enum Store {
 /// # Safety
 ///
 /// The machine has the instructions of `V`. The segments have `HEIGHT` rows. B holds `P`.
-/// `operands` is valid for their rows and columns, and no other thread uses that part of C. If C
-/// is streamed, a fence follows.
+/// `operands` is valid for their rows and columns, its `access` is true of B, and no other thread
+/// uses that part of C. If C is streamed, a fence follows.
 #[inline(always)]
 pub(super) unsafe fn multiply<V, P, const HEIGHT: usize, const WIDTH: usize, const NARROW: bool>(
     start: &mut Cursor<V::Scalar>,

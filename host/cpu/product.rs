@@ -32,8 +32,8 @@ const THEFT: usize = 10_000;
 /// # Safety
 ///
 /// The runs are laid out as [`packed`](super::packed) says. Each row of the profile's shape is
-/// in exactly one window of one chunk, no window is taller than the profile says, and every column
-/// is among its used rows of B.
+/// in exactly one window of one chunk, no window but a quad is taller than the profile says, and
+/// every column is among its used rows of B.
 pub(super) unsafe trait Chunked<S>: Sync {
     fn profile(&self) -> Profile<'_>;
 

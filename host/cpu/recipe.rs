@@ -59,6 +59,7 @@ impl Recipe {
             (Self::Slabs { .. }, _) => "four rows abreast, on B in the first-level cache".into(),
             (_, Format::Tiles) => format!("windows of {TRIO_HEIGHT} rows in registers"),
             (_, Format::Vbr) => format!("GEMM on {BLOCK_HEIGHT} rows in registers"),
+            (Self::Windows(Windows { narrow: true, .. }), _) => "quads of rows in registers".into(),
             _ => "one row in registers".into(),
         }
     }

@@ -34,6 +34,7 @@ pub(super) struct Profile<'a> {
     pub values: usize,
     /// How often a row of B is loaded.
     pub loads: usize,
+    /// Of the shapes whose rows share columns. Quads count as single rows.
     pub tallest: Shape,
     /// The rows of B that may be read.
     pub used: Rows<'a>,

@@ -1,7 +1,7 @@
 //! Results that go through a buffer, the *stage*, on their way from a kernel to C.
 //!
-//! Those of a long window do, to be added up. All do where C is strided, holds another type than the
-//! kernel reads, or is read as well as written.
+//! Those of a long window do, to be added up. All do where C is strided, is narrower than a kernel,
+//! holds another type than the kernel reads, is streamed in parts of cache lines, or is added to.
 
 use super::caches::LINE;
 use super::dense::Dense;
@@ -47,7 +47,7 @@ pub(super) struct Stage<'a, S: 'static> {
 
 impl<S: Element> Stage<'_, S> {
     /// Sets the rows of `run` in C to αAB + βC. Returns false if it stored a NaN or an infinity
-    /// without having read one from C.
+    /// without having read one from that row of C.
     ///
     /// # Safety
     ///

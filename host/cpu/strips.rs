@@ -54,7 +54,7 @@ pub(super) struct Kernels<S: 'static> {
     pub lanes: usize,
     /// The bytes in an entry of B and C.
     pub element: usize,
-    /// Strips of 8, 4, 2 and 1 vectors. Of two that are as wide, the first is the faster.
+    /// Strips of 8, 4, 2 and 1 vectors. Of two that are as wide and sum alike, the first is the faster.
     strips: &'static [Strip<S>],
     /// Narrow strips of shorter vectors, the fastest first.
     short: &'static [Strip<S>],
@@ -98,7 +98,9 @@ impl<S> Kernels<S> {
     /// them may depend on threads and addresses.
     pub fn wide(&self, vectors: usize, tallest: Shape) -> &'static Strip<S> {
         let fits = |strip: &&Strip<S>| {
-            strip.columns == vectors * self.lanes && strip.kernels[tallest as usize].is_some()
+            !strip.narrow
+                && strip.columns == vectors * self.lanes
+                && strip.kernels[tallest as usize].is_some()
         };
         self.strips.iter().find(fits).expect("every level has all three, for every shape")
     }

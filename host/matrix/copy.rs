@@ -15,8 +15,8 @@ const SHARED: usize = 1 << 14;
 const BATCH: usize = 1 << 11;
 
 /// `a` with its values rounded, unless it is in CSC order, is malformed, or has a value that `round`
-/// does not call usual. The third result is that of `look`, which is called while the values are
-/// still being copied.
+/// does not call usual. The third result is that of `look`, which the thread that copied
+/// the indices calls.
 pub(super) fn plain_csr<V, R: Send>(
     a: &impl SparseMatrix,
     round: impl Fn(f64) -> (V, bool),

@@ -79,13 +79,11 @@ impl<T: Element> Plan<T> {
     /// Takes the values of `a` without blocking again. `a` must store the same positions as the
     /// matrix that the plan was made for. After a failure the plan is as it was.
     pub fn update_values(&mut self, a: &impl SparseMatrix) -> Result<()> {
-        let (a, fingerprint) = Csr::with_fingerprint(a)?;
-        if (a.sparsity().rows(), a.sparsity().cols()) != self.shape
-            || fingerprint != self.fingerprint
-        {
+        let copy = (a.sparse_view().shape() == self.shape).then(|| Csr::with_fingerprint(a));
+        let Some((a, _)) = copy.transpose()?.filter(|&(_, found)| found == self.fingerprint) else {
             let cause = "the matrix does not store the positions that the plan was made for";
             return Err(Error::new(ErrorKind::Shape, cause, "make a new plan for a new pattern"));
-        }
+        };
         self.engine = self.engine.with_values(a)?;
         Ok(())
     }

@@ -113,6 +113,16 @@ fn overflow_of_finite_operands_is_an_error() {
 }
 
 #[test]
+fn a_nan_in_one_row_of_c_does_not_excuse_an_overflow_in_another() {
+    let a = sparse(2, 1, |row, _| [1.0, 1e30][row]);
+    for plan in plans::<f32>(&a) {
+        let (b, mut c) = (Array2::from_elem((1, 1), 1e30), ndarray::array![[f32::NAN], [0.0]]);
+        let error = plan.multiply_into(1.0, b.view(), 1.0, c.view_mut()).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Range, "{plan:?}");
+    }
+}
+
+#[test]
 fn a_row_that_underflows_to_zeros_is_an_error() {
     let a = sparse(9, 300, |row, _| {
         [1.0, 0.0, 1e-30][usize::from(row == 2) + 2 * usize::from(row == 7)]

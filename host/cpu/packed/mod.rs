@@ -11,7 +11,7 @@
 //! rows take turns in the columns and the values, and whose count is that of each row.
 //!
 //! A *segment* is what a kernel sums at one go. Most windows are one; a *long* one is cut into
-//! several, each with counts of its own.
+//! several, each with counts of its own. The columns end with [`LOOKAHEAD`] spare ones.
 
 mod build;
 mod chunk;
@@ -52,7 +52,7 @@ pub(super) fn chunk_count(work: usize, narrow: bool) -> usize {
 }
 
 /// The kernel that a window is stored for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Shape {
     Row,
     Quad,

@@ -44,7 +44,7 @@ struct Unaligned<V: Copy>(V);
 /// # Safety
 ///
 /// Every method needs the instructions of the type's level. Pointers must be valid for `LANES`
-/// elements, and need only the alignment of one, unless the method says otherwise.
+/// elements, and need no alignment, unless the method says otherwise.
 pub(super) trait Vector: Copy {
     type Scalar: Stored<Self>;
     const LANES: usize;

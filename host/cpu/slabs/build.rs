@@ -1,10 +1,10 @@
-//! Cutting A's rows into pieces, and sorting those into quads.
+//! Cutting A's rows into pieces, and sorting those into foursomes.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::{ABREAST, Chunk, Quad, Slab, Slabs};
+use super::{ABREAST, Chunk, Foursome, Slab, Slabs};
 use crate::matrix::Csr;
 use crate::{Element, Result, memory};
 
@@ -57,20 +57,20 @@ impl<S: Element> Chunk<S> {
             }
         }
 
-        let (mut quads, mut spans, mut steps) = (Vec::new(), Vec::new(), 0);
+        let (mut foursomes, mut spans, mut steps) = (Vec::new(), Vec::new(), 0);
         let mut by_length = vec![0; height];
         for (slab, lengths) in lengths.chunks(height).enumerate() {
-            let (first, first_step) = (quads.len(), steps);
+            let (first, first_step) = (foursomes.len(), steps);
             for lines in longest_first(lengths, &mut by_length).chunks(ABREAST) {
-                let mut quad = Quad { rows: [height as u16; ABREAST], steps: 0 };
-                quad.rows[..lines.len()].copy_from_slice(lines);
-                quad.steps = lengths[usize::from(lines[0])].into();
-                steps += usize::from(quad.steps);
-                quads.push(quad);
+                let mut foursome = Foursome { rows: [height as u16; ABREAST], steps: 0 };
+                foursome.rows[..lines.len()].copy_from_slice(lines);
+                foursome.steps = lengths[usize::from(lines[0])].into();
+                steps += usize::from(foursome.steps);
+                foursomes.push(foursome);
             }
-            if first < quads.len() {
+            if first < foursomes.len() {
                 let first_column = (slab * width) as u32;
-                spans.push(Slab { first_column, quads: first..quads.len(), first_step });
+                spans.push(Slab { first_column, foursomes: first..foursomes.len(), first_step });
             }
         }
 
@@ -78,11 +78,11 @@ impl<S: Element> Chunk<S> {
         let mut values = vec![[S::zero(); ABREAST]; steps];
         // Where each row's next piece starts in `a`. The spare row has none.
         let mut next = a.sparsity().offsets()[rows.clone()].to_vec();
-        for Slab { first_column, quads: range, first_step } in &spans {
+        for Slab { first_column, foursomes: range, first_step } in &spans {
             let lengths = &lengths[*first_column as usize / width * height..][..height];
             let mut step = *first_step;
-            for quad in &quads[range.clone()] {
-                for (place, line) in quad.rows.into_iter().map(usize::from).enumerate() {
+            for foursome in &foursomes[range.clone()] {
+                for (place, line) in foursome.rows.into_iter().map(usize::from).enumerate() {
                     let Some(&length) = lengths.get(line) else { break };
                     let piece = next[line]..next[line] + usize::from(length);
                     next[line] = piece.end;
@@ -92,11 +92,11 @@ impl<S: Element> Chunk<S> {
                         (columns[place], values[place]) = ((column - first_column) as u8, value);
                     }
                 }
-                step += usize::from(quad.steps);
+                step += usize::from(foursome.steps);
             }
         }
         let rows = (rows.start as u32..rows.end as u32).collect();
-        Self { rows, slabs: spans, quads, columns, values, padding: width as u8 }
+        Self { rows, slabs: spans, foursomes, columns, values, padding: width as u8 }
     }
 }
 

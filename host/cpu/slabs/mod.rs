@@ -5,7 +5,7 @@
 //! *piece*, its nonzeros in the slab, to sums that it keeps in the second-level cache.
 //!
 //! Pieces are short, and a mispredicted end of a loop would cost as much as one. So they are sorted
-//! by length, and multiplied four abreast, as a *quad*. The shorter ones are padded with zeros that
+//! by length, and multiplied four abreast, as a *foursome*. The shorter ones are padded with zeros that
 //! point to a row of zeros in the buffer, so no NaN or infinity spreads.
 //!
 //! ```text
@@ -29,7 +29,7 @@ use super::simd::{Vector, opaque, prefetch};
 use crate::blocking::sample;
 use crate::matrix::Sparsity;
 
-/// The pieces in a quad.
+/// The pieces in a foursome.
 const ABREAST: usize = 4;
 /// A sum is rounded once for each term of a piece, and once for each slab. The error bound of f32
 /// has room for this many roundings in sequence.
@@ -70,8 +70,8 @@ pub(super) struct Chunk<S> {
     rows: Vec<u32>,
     /// The slabs in which the rows have nonzeros.
     slabs: Vec<Slab>,
-    quads: Vec<Quad>,
-    /// For each step of each quad, counted from the slab's first column.
+    foursomes: Vec<Foursome>,
+    /// For each step of each foursome, counted from the slab's first column.
     columns: Vec<[u8; ABREAST]>,
     values: Vec<[S; ABREAST]>,
     /// The column of a zero that pads a piece.
@@ -80,12 +80,12 @@ pub(super) struct Chunk<S> {
 
 struct Slab {
     first_column: u32,
-    quads: std::ops::Range<usize>,
+    foursomes: std::ops::Range<usize>,
     first_step: usize,
 }
 
 #[derive(Clone, Copy)]
-struct Quad {
+struct Foursome {
     /// Counted from the chunk's first row. One past its last is a spare row of sums.
     rows: [u16; ABREAST],
     /// The length of the longest piece: at least 1.
@@ -94,7 +94,7 @@ struct Quad {
 
 /// One slab of one chunk, ready for the kernel.
 pub(super) struct Pieces<'a, S> {
-    quads: &'a [Quad],
+    foursomes: &'a [Foursome],
     columns: *const [u8; ABREAST],
     values: *const [S; ABREAST],
     /// The buffer of B. Its rows and those of `sums` are as long as the kernel is wide.
@@ -102,21 +102,21 @@ pub(super) struct Pieces<'a, S> {
     sums: *mut S,
 }
 
-/// Adds the pieces times B to the sums, with `ROWS` of a quad in registers at a time.
+/// Adds the pieces times B to the sums, with `ROWS` of a foursome in registers at a time.
 ///
 /// # Safety
 ///
-/// The machine has the instructions of `V`. The arrays hold all steps of the quads, the buffer
+/// The machine has the instructions of `V`. The arrays hold all steps of the foursomes, the buffer
 /// has a row for each column, and no other thread uses the sums, which have each row.
 #[inline(always)]
 pub(super) unsafe fn add_pieces<V: Vector, const ROWS: usize, const WIDTH: usize>(
     pieces: &Pieces<V::Scalar>,
 ) {
-    let Pieces { quads, mut columns, mut values, b, sums } = *pieces;
+    let Pieces { foursomes, mut columns, mut values, b, sums } = *pieces;
     // SAFETY: the caller vouches for all of it.
     unsafe {
-        for quad in quads {
-            let end = columns.wrapping_add(quad.steps.into());
+        for foursome in foursomes {
+            let end = columns.wrapping_add(foursome.steps.into());
             for part in 0..ABREAST / ROWS {
                 let mut piece_sums = [[V::splat(zero()); WIDTH]; ROWS];
                 let (mut column, mut value) = (columns, values);
@@ -140,14 +140,14 @@ pub(super) unsafe fn add_pieces<V: Vector, const ROWS: usize, const WIDTH: usize
                     }
                 }
                 for line in 0..ROWS {
-                    let row = usize::from(quad.rows[part * ROWS + line]);
+                    let row = usize::from(foursome.rows[part * ROWS + line]);
                     for vector in 0..WIDTH {
                         let sum = sums.wrapping_add((row * WIDTH + vector) * V::LANES);
                         V::load(sum).add(piece_sums[line][vector]).store(sum);
                     }
                 }
             }
-            (columns, values) = (end, values.wrapping_add(quad.steps.into()));
+            (columns, values) = (end, values.wrapping_add(foursome.steps.into()));
         }
     }
 }
@@ -160,12 +160,12 @@ impl<S: Copy + Send + Sync> Stock<S> for Chunk<S> {
     fn for_each_value(&self, visit: &mut dyn FnMut(u32, u32, S)) {
         let mut steps = self.columns.iter().zip(&self.values);
         for slab in &self.slabs {
-            for quad in &self.quads[slab.quads.clone()] {
-                for (columns, values) in steps.by_ref().take(quad.steps.into()) {
+            for foursome in &self.foursomes[slab.foursomes.clone()] {
+                for (columns, values) in steps.by_ref().take(foursome.steps.into()) {
                     for line in 0..ABREAST {
                         let pads = columns[line] == self.padding;
                         let row =
-                            if pads { NO_ROW } else { self.rows[usize::from(quad.rows[line])] };
+                            if pads { NO_ROW } else { self.rows[usize::from(foursome.rows[line])] };
                         visit(row, slab.first_column + u32::from(columns[line]), values[line]);
                     }
                 }

@@ -85,7 +85,7 @@ impl<S: Element> Slabs<S> {
                     width,
                 });
                 (strip.kernel)(&Pieces {
-                    quads: &chunk.quads[slab.quads.clone()],
+                    foursomes: &chunk.foursomes[slab.foursomes.clone()],
                     columns: chunk.columns[slab.first_step..].as_ptr(),
                     values: chunk.values[slab.first_step..].as_ptr(),
                     b: buffer,
