@@ -1,4 +1,5 @@
-//! What the cost model chooses where the answer is plain.
+//! What the cost model chooses where the answer is plain. It is so on every machine if B has at most
+//! 320 rows, which fit the smallest second-level cache.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -22,7 +23,7 @@ fn rows_that_share_nothing_stay_in_csr() {
 #[test]
 fn half_full_blocks_become_tiles_and_full_ones_vbr() {
     for (rho, format) in [(0.5, Format::Tiles), (1.0, Format::Vbr)] {
-        let a = generated(&format!("blocked:n=1024,block=64,theta=0.2,rho={rho}"));
+        let a = generated(&format!("blocked:n=256,block=64,theta=0.3,rho={rho}"));
         let choice = choice(&a, options(Format::Auto).n(1024));
         assert_eq!(choice.format, format, "{choice:?}");
         assert!(choice.reason.contains("csr"), "{choice:?}");
@@ -31,8 +32,8 @@ fn half_full_blocks_become_tiles_and_full_ones_vbr() {
 
 #[test]
 fn the_callers_groups_are_kept() {
-    let a = generated("blocked:n=512,block=64,theta=0.3,rho=1");
-    let apart = Grouping::from_ids(0..512).unwrap();
+    let a = generated("blocked:n=256,block=64,theta=0.3,rho=1");
+    let apart = Grouping::from_ids(0..256).unwrap();
     assert_ne!(choice(&a, options(Format::Auto)).format, Format::Csr);
     assert_eq!(choice(&a, options(Format::Auto).grouping(apart)).format, Format::Csr);
 }
@@ -70,7 +71,7 @@ fn searched(a: &Matrix, options: PlanOptions) -> (Choice, bool) {
 
 #[test]
 fn a_search_is_made_only_for_enough_products() {
-    let a = generated("blocked:n=2048,block=16,theta=0.02,rho=0.7");
+    let a = generated("blocked:n=320,block=8,theta=0.1,rho=0.8");
     for (products, format) in [(0, Format::Csr), (1, Format::Csr), (10_000, Format::Tiles)] {
         let (choice, searched) = searched(&a, options(Format::Auto).products(products));
         assert_eq!((choice.format, searched), (format, format == Format::Tiles), "{choice:?}");
@@ -81,7 +82,7 @@ fn a_search_is_made_only_for_enough_products() {
 #[test]
 fn no_search_is_made_where_a_sample_shows_no_gain() {
     let unlike = generated("blocked:n=12000,block=1,theta=0.002,rho=1");
-    let in_order = generated("blocked:n=1536,block=3,theta=0.01,rho=1,scramble=false");
+    let in_order = generated("blocked:n=300,block=3,theta=0.06,rho=1,scramble=false");
     for (a, format) in [(unlike, Format::Csr), (in_order, Format::Tiles)] {
         let (choice, searched) = searched(&a, options(Format::Auto));
         assert_eq!((choice.format, searched), (format, false), "{choice:?}");

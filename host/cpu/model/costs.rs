@@ -41,7 +41,7 @@ const SLAB_LOAD: f64 = 1.0;
 const SLAB_PIECE: f64 = 4.5;
 const SLAB_COPY: f64 = 6.0;
 /// And for each nonzero: in each of its vectors, at least, and in each pass.
-const SLAB_MULTIPLY: f64 = 0.7;
+const SLAB_MULTIPLY: f64 = 0.75;
 const SLAB_STEP: f64 = 1.0;
 
 /// Costs for a whole row of C.
