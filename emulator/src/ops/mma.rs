@@ -24,13 +24,13 @@ pub fn take_column_major(decoder: &mut Decoder) -> Decoded<bool> {
 }
 
 /// The elements of C or D that a lane holds: one f32, or two f16, to a register.
-struct Accumulator {
+pub struct Accumulator {
     registers: Vec<Register>,
     half: bool,
 }
 
 impl Accumulator {
-    fn new(decoder: &mut Decoder, kind: Type, elements: usize, written: bool) -> Decoded<Self> {
+    pub fn new(decoder: &mut Decoder, kind: Type, elements: usize, written: bool) -> Decoded<Self> {
         let registers = match (kind, written) {
             (Type::F32, true) => decoder.destinations(kind, elements)?,
             (Type::F32, false) => decoder.sources(kind, elements)?,
@@ -43,7 +43,7 @@ impl Accumulator {
 
     /// One element of each lane, as the bits of an f32.
     #[inline(always)]
-    fn read(&self, registers: &Registers, element: usize) -> Lanes<u32> {
+    pub fn read(&self, registers: &Registers, element: usize) -> Lanes<u32> {
         if !self.half {
             return *registers.row(self.registers[element]);
         }
@@ -52,7 +52,7 @@ impl Accumulator {
     }
 
     #[inline(always)]
-    fn write(&self, registers: &mut Registers, elements: &[Lanes<u32>]) {
+    pub fn write(&self, registers: &mut Registers, elements: &[Lanes<u32>]) {
         for (index, &register) in self.registers.iter().enumerate() {
             let half =
                 |element: usize, lane: usize| to_f16(f32::from_bits(elements[element][lane]));
@@ -74,9 +74,6 @@ struct Operands {
 }
 
 pub fn multiply(decoder: &mut Decoder) -> Decoded {
-    if decoder.has("sp") || decoder.has("sp::ordered_metadata") {
-        return Err("sparse tensor cores are not supported".into());
-    }
     require_aligned(decoder)?;
     let shape = decoder.require(&["m16n8k16", "m16n8k8", "m16n8k4", "m8n8k4"])?;
     let column_major = [take_column_major(decoder)?, take_column_major(decoder)?];

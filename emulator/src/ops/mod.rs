@@ -16,6 +16,7 @@ mod matrix_moves;
 mod mbarrier;
 mod minifloat;
 mod mma;
+mod mma_sparse;
 mod moves;
 mod ordering;
 mod system;
@@ -113,6 +114,9 @@ pub fn decode(decoder: &mut Decoder) -> Decoded {
         "redux" => warp::reduce(decoder),
         "activemask" => warp::active_mask(decoder),
         "bar" | "barrier" => barrier::decode(decoder),
+        "mma" if decoder.has("sp") || decoder.has("sp::ordered_metadata") => {
+            mma_sparse::multiply(decoder)
+        }
         "mma" => mma::multiply(decoder),
         "ldmatrix" => matrix_moves::load_matrices(decoder),
         "movmatrix" => matrix_moves::transpose(decoder),

@@ -1,9 +1,9 @@
 //! The forms of WMMA and `mma.sync` that the reference kernels leave out.
 
 use half::{bf16, f16};
-use spblock_emulator::{Arch, Launch, Memory, Module};
+use spblock_emulator::{Arch, Launch, Memory, Module, Status};
 
-use crate::harness::{module, registers, threads, upload, words};
+use crate::harness::{Dice, module, registers, threads, upload, words};
 
 /// Runs `body` on one warp with `input`, and returns 256 numbers of output.
 fn run(arch: &str, body: &str, input: &[u8]) -> Vec<f32> {
@@ -113,6 +113,85 @@ fn mma_m16n8k8_on_sm_75() {
         [stored(0, positions(16, 8, "row"), "f16"), stored(1, positions(8, 8, "col"), "f16")];
     let expected = positions(16, 8, "row").into_iter().map(|(row, column)| product(row, column, 8));
     assert_eq!(run("sm_75", body, &input.concat())[..128], Vec::from_iter(expected));
+}
+
+/// The operands are laid out by the formulas of the PTX manual, and the metadata by its figures.
+#[test]
+fn mma_sp_multiplies_the_rows_of_b_that_its_metadata_picks() {
+    let dice = &mut Dice(7);
+    for (k, selectors) in [(16, 4), (32, 2)] {
+        for (selector, kind) in (0..selectors).flat_map(|one| [(one, "f16"), (one, "bf16")]) {
+            let (sp, ordered) = [("sp", false), ("sp::ordered_metadata", true)][selector % 2];
+            // The lanes that the selector passes over keep invalid metadata.
+            let (mut kept, mut metadata) = (vec![Vec::new(); 16], [0_u32; 32]);
+            for (row, chunk) in positions(16, k / 4, "row") {
+                let first = dice.roll(4);
+                let mut pair = [first, (first + 1 + dice.roll(3)) % 4];
+                if ordered {
+                    pair.sort();
+                }
+                kept[row].extend(pair.map(|column| 4 * chunk + column as usize));
+                let lane = row % 8 * 4 + if k == 16 { selector } else { 2 * selector + chunk / 4 };
+                metadata[lane] |= (pair[1] << 2 | pair[0]) << (row / 8 * 16 + chunk % 4 * 4);
+            }
+            let elements = || {
+                positions(32, 8, "row")
+                    .into_iter()
+                    .map(|(lane, i)| (lane / 4, lane % 4, i % (k / 4)))
+            };
+            let a = elements().map(|(group, t, i)| {
+                let row = if i % 4 < 2 { group } else { group + 8 };
+                (row, kept[row][(i / 4 * 16 + t * 4) / 2 + i % 2])
+            });
+            let b = elements().map(|(group, t, i)| (i / 2 * 8 + t * 2 + i % 2, group));
+            let input = [
+                stored(0, a.collect(), kind),
+                stored(1, b.collect(), kind),
+                stored(2, positions(16, 8, "row"), "f32"),
+                metadata.map(u32::to_le_bytes).concat(),
+            ];
+            let (a, b, c) = (registers(0, k / 8), registers(4, k / 8), registers(8, 4));
+            let body = format!(
+                "mad.wide.u32 %d0, %t, 16, %in; mad.wide.u32 %d1, %t, 8, %in;
+                ld.global.v4.u32 {{%r0, %r1, %r2, %r3}}, [%d0]; ld.global.u32 %r12, [%my_in+3072];
+                ld.global.v4.u32 {{%r4, %r5, %r6, %r7}}, [%d0+1024];
+                ld.global.v2.f32 {{%r8, %r9}}, [%d1+2048]; ld.global.v2.f32 {{%r10, %r11}}, [%d1+2304];
+                mma.{sp}.sync.aligned.m16n8k{k}.row.col.f32.{kind}.{kind}.f32 {c}, {a}, {b}, {c}, %r12, {selector};
+                mad.wide.u32 %d0, %t, 8, %out;
+                st.global.v2.f32 [%d0], {{%r8, %r9}}; st.global.v2.f32 [%d0+256], {{%r10, %r11}};"
+            );
+            let expected = positions(16, 8, "row").into_iter().map(|(row, column)| {
+                let terms = kept[row].iter().map(|&at| entry(0, row, at) * entry(1, at, column));
+                terms.sum::<f32>() + entry(2, row, column)
+            });
+            assert_eq!(
+                run("sm_80", &body, &input.concat())[..128],
+                Vec::from_iter(expected),
+                "{body}"
+            );
+        }
+    }
+}
+
+#[test]
+fn mma_sp_refuses_undefined_metadata_and_ignores_the_other_rows_of_b() {
+    // All of A is 1. The even rows of B are 1 and the odd ones NaN.
+    let product = |sp: &str, metadata: &str, selector: u32| {
+        format!(
+            "mma.{sp}.sync.aligned.m16n8k16.row.col.f16.f16.f16.f16 {{%r0, %r1}},
+            {{0x3c003c00, 0x3c003c00}}, {{0x7fff3c00, 0x7fff3c00}}, {{0, 0}}, {metadata}, {selector};"
+        )
+    };
+    let eights = u32::from(f16::from_f32(8.0).to_bits()) * 0x1_0001;
+    assert_eq!(threads(32).results(&product("sp", "0x88882222", 3)), [eights; 32]);
+    for (sp, metadata, cause) in [
+        ("sp", "0x888a8888", "0b1010 of chunk 0 of row 8 is not two different"),
+        ("sp::ordered_metadata", "0x88888828", "0b0010 of chunk 1 of row 0 is not two ascending"),
+    ] {
+        threads(32).fails(&product(sp, metadata, 0), Status::ILLEGAL_INSTRUCTION, cause);
+    }
+    threads(32).fails(&product("sp", "0", 4), Status::INVALID_PTX, "selector must be below 4");
+    threads(32).on("sm_75").fails(&product("sp", "0", 0), Status::INVALID_PTX, "needs sm_80");
 }
 
 #[test]
