@@ -29,7 +29,7 @@ mod stream;
 mod transfer;
 
 use std::collections::HashMap;
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, c_char, c_void};
 use std::io::Write;
 use std::mem::MaybeUninit;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -190,6 +190,13 @@ pub extern "C" fn cuInit(flags: u32) -> Status {
 #[unsafe(no_mangle)]
 pub extern "C" fn cuDriverGetVersion(version: Out<i32>) -> Status {
     conclude("cuDriverGetVersion", || put(version, 12_090))
+}
+
+/// The driver's private tables, of which the emulator has none. NVRTC asks any driver that it can
+/// load for one, and does without if it is refused.
+#[unsafe(no_mangle)]
+pub extern "C" fn cuGetExportTable(table: Out<*const c_void>, _id: *const c_void) -> Status {
+    put(table, std::ptr::null()).map_or(Status::INVALID_VALUE, |()| Status::NOT_SUPPORTED)
 }
 
 /// cust's `Display` turns a failure to describe a code into a panic, so every code gets some text.

@@ -1,10 +1,12 @@
 //! The syntax of a PTX module. Nothing here knows what an instruction means.
 
+mod origin;
 mod parser;
 mod tokens;
 mod types;
 mod variable;
 
+pub use origin::origin;
 pub use parser::parse;
 pub use types::{Space, Type};
 
@@ -17,24 +19,6 @@ pub const ASSERT: &str = "__assertfail";
 /// An error in the module's text.
 pub fn invalid(line: u32, cause: impl std::fmt::Display) -> Error {
     Status::INVALID_PTX.because(format!("PTX line {line}: {cause}"))
-}
-
-/// `file.cu:12`, if the compiler noted where the PTX on `line` comes from (`-lineinfo`, `-G`).
-pub fn origin(text: &str, line: usize) -> Option<String> {
-    let before = Vec::from_iter(text.lines().take(line).map(str::trim_start));
-    let within = before
-        .into_iter()
-        .rev()
-        .take_while(|line| !line.contains(".entry") && !line.contains(".func"));
-    let mut place = within
-        .filter_map(|line| line.strip_prefix(".loc"))
-        .find(|rest| rest.starts_with([' ', '\t']))?
-        .split_whitespace();
-    let (file, number) = (place.next()?, place.next()?);
-    let mut files = text.lines().filter_map(|line| line.trim_start().strip_prefix(".file"));
-    let name =
-        files.find(|rest| rest.split_whitespace().next() == Some(file))?.split('"').nth(1)?;
-    Some(format!("{name}:{number}"))
 }
 
 #[derive(Default)]

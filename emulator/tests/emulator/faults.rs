@@ -7,6 +7,18 @@ use crate::harness::{FIRST_LINE, threads};
 const FRAGMENT: &str = "{%r0, %r1, %r2, %r3, %r4, %r5, %r6, %r7}";
 
 #[test]
+fn a_fault_in_inlined_code_names_the_kernels_line_too() {
+    let body = ".loc 1 20 5
+        .loc 1 7 3, function_name $L__a, inlined_at 1 20 5
+        .loc 2 90 1, function_name $L__b, inlined_at 1 7 3
+        trap; }
+        .file 1 \"mine.cu\"
+        .file 2 \"helper.h\"
+        .entry other() {";
+    threads(1).fails(body, Status::LAUNCH_FAILED, "from helper.h:90, inlined at mine.cu:20, block");
+}
+
+#[test]
 fn a_fault_names_its_kernel_line_block_thread_and_address() {
     let body = "mov.u32 %r0, %ctaid.y; mad.wide.u32 %d0, %r0, 2000, %my_in;\n  ld.global.u32 \t%r1, [%d0];";
     let expected = format!(
