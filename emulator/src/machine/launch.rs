@@ -17,7 +17,7 @@ const BLOCKS_PER_THREAD: u64 = 4;
 /// Faults that devices forgive, and that a launch is not to fail on.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Allowed {
-    /// Races on global memory.
+    /// Races on global or shared memory.
     pub races: bool,
     /// Threads that exit while the others go on to a barrier or a warp-wide instruction.
     pub exits: bool,

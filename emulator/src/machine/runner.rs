@@ -53,7 +53,12 @@ impl<'a> Runner<'a> {
         }));
         let block = Block {
             global: View::new(memory, history, warps.len()),
-            shared: Shared::new(&kernel.layout, launch.dynamic_shared as usize, warps.len()),
+            shared: Shared::new(
+                &kernel.layout,
+                launch.dynamic_shared as usize,
+                warps.len(),
+                launch.allowed.races,
+            ),
             local: Local::new(&kernel.layout, warps.len()),
             signals: Signals::default(),
             printed,

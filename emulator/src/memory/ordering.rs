@@ -28,6 +28,11 @@ impl Actor {
         write & (STRONG | WARP | LANE) == (actor.warp as Stamp) << 6 | LANE
     }
 
+    /// The warp that made an access, unless several did.
+    pub(super) fn warp_of(stamp: Stamp) -> Option<u32> {
+        (stamp & WARP != WARP).then_some((stamp & WARP) >> 6)
+    }
+
     pub(super) fn describe(stamp: Stamp) -> String {
         let warp = (stamp & WARP) >> 6;
         match stamp & LANE {
@@ -59,6 +64,12 @@ impl Horizon {
     #[inline(always)]
     pub fn in_block(self, stamp: Stamp) -> bool {
         stamp >= self.block_start
+    }
+
+    /// Whether a barrier of the whole block has passed since.
+    #[inline(always)]
+    pub fn is_settled(self, stamp: Stamp) -> bool {
+        stamp < self.block_barrier
     }
 
     /// Whether `earlier` is ordered before `own` by program order or by a barrier of a whole warp

@@ -21,7 +21,7 @@ fn conflicting_accesses_need_a_barrier() {
         let start = format!("{} {WRITE} bar.sync 0;", partner(distance));
         for (earlier, later) in [
             (WRITE, "ld.shared.u32 %r0, [%r9];"),
-            (WRITE, "st.shared.u32 [%r9], 0;"),
+            (WRITE, "st.shared.u32 [%r9], -1;"),
             ("ld.shared.u32 %r0, [%r9];", WRITE),
             (WRITE, "red.shared.add.u32 [%r9], 1;"),
             ("red.shared.add.u32 [%r9], 1;", "ld.shared.u32 %r0, [%my_sh];"),
@@ -53,6 +53,43 @@ fn two_lanes_of_one_store_race() {
         Status::LAUNCH_FAILED,
         "races with a write by thread 0",
     );
+}
+
+#[test]
+fn threads_may_store_one_value_to_one_place() {
+    let (store, load) = ("st.shared.u32 [%sh], 7;", "ld.shared.u32 %r0, [%sh];");
+    assert_eq!(threads(128).results(&format!("{store} {load}")), [7; 128]);
+    let start = format!("{WRITE} bar.sync 0; setp.lt.u32 %p0, %t, 96; shr.u32 %r1, %t, 5;");
+    for (body, cause) in [
+        ("st.shared.u32 [%sh], «%r1¦7»;".into(), "a write by several lanes of warp 0"),
+        // The last warp reads what it has not stored, or stores something else.
+        (format!("@%p0 {store} «¦bar.sync 0;» {load}"), "a write by several warps"),
+        (format!("{store} «¦bar.sync 0;» @!%p0 st.shared.u32 [%sh], 8;"), "a write by several"),
+        // A read of the old value, even by a thread that goes on to store the new one.
+        (
+            format!("setp.eq.u32 %p1, %t, 0; @%p1 {load} «bar.warp.sync -1;¦bar.sync 0;» {store}"),
+            "a read by thread 0",
+        ),
+    ] {
+        threads(128).catches(&format!("{start} {body}"), Status::LAUNCH_FAILED, cause);
+    }
+}
+
+#[test]
+fn warps_may_copy_one_value_to_one_place() {
+    let body =
+        "and.b32 %r1, %t, 31; mad.lo.u32 %r2, %r1, 4, %sh; mad.wide.u32 %d0, «%t¦%r1», 4, %in;
+        cp.async.ca.shared.global [%r2], [%d0], 4; bar.sync 0; cp.async.wait_all; bar.sync 0;
+        ld.shared.u32 %r0, [%r2];";
+    threads(64).catches(body, Status::LAUNCH_FAILED, "cp.async not yet waited for");
+}
+
+#[test]
+fn allowing_races_excuses_nothing_else() {
+    let lenient = threads(64).with(|launch| launch.allowed.races = true);
+    let body = "st.shared.u32 [%sh], %t; ld.shared.u32 %r0, [%sh«+4¦»];";
+    lenient.catches(body, Status::LAUNCH_FAILED, "was never written");
+    lenient.fails("st.shared.u32 [%sh+4096], 0;", Status::ILLEGAL_ADDRESS, "out of bounds");
 }
 
 #[test]
@@ -138,7 +175,7 @@ fn the_target_of_a_copy_is_closed_until_the_wait() {
         format!("{copy} {commit} «¦{commit}» cp.async.wait_group 1; {read}"),
         format!("{copy} setp.lt.u32 %p0, %t, «31¦32»; @%p0 cp.async.wait_all; {read}"),
         format!("{copy} «¦cp.async.wait_all;» {WRITE}"),
-        format!("{copy} «¦cp.async.wait_all;» {copy}"),
+        format!("{copy} «¦cp.async.wait_all;» {}", copy.replace("%my_in", "%my_in+4")),
     ] {
         threads(32).catches(&body, Status::LAUNCH_FAILED, "cp.async not yet waited for");
     }

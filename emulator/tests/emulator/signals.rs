@@ -24,12 +24,6 @@ fn volatile_accesses_race_only_with_plain_ones() {
 }
 
 #[test]
-fn lanes_may_store_one_value_to_one_place_but_warps_may_not() {
-    let body = "shr.u32 %r1, %t, «6¦5»; mad.lo.u32 %r1, %r1, 4, %sh; st.shared.u32 [%r1], 7; ld.shared.u32 %r0, [%r1];";
-    threads(64).catches(body, Status::LAUNCH_FAILED, "races with a write by several lanes");
-}
-
-#[test]
 fn a_compare_and_swap_may_start_from_a_plain_read() {
     for place in ["shared.b32 %r0, [%sh]", "global.b32 %r0, [%in]"] {
         let body = format!(

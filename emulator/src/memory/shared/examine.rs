@@ -22,28 +22,46 @@ impl Shared {
         let horizon = self.clocks.horizon(actor.warp);
         let own = horizon.stamp(actor, lane);
         let unordered = |stamp| {
-            !(horizon.precedes(stamp, own)
+            !(self.allows_races
+                || horizon.precedes(stamp, own)
                 || actor.semantics.strong && Actor::was_strong(stamp)
                 || self.clocks.met_since(stamp, own))
         };
-        for address in bytes {
+        for (index, address) in bytes.enumerate() {
             let (write, read) = (self.writes[address], self.reads[address]);
-            let harmless = Actor::was_unanimous(write, actor)
-                || Actor::was_strong(write) && self.compared.contains(&address);
+            // Whether the access cannot tell in which order it comes with the write, and the reads.
+            let (spares_write, spares_reads) = match access {
+                Access::Read => {
+                    let guess = Actor::was_strong(write) && self.compared.contains(&address);
+                    (guess || self.has_repeated(actor, address), true)
+                }
+                Access::Store { values, in_flight: true } if write == IN_FLIGHT => {
+                    if self.data[address] == values[index] {
+                        continue;
+                    }
+                    (false, false)
+                }
+                Access::Store { values, .. } => {
+                    let repeat = self.is_repeat(actor, lane, address, values[index]);
+                    (repeat, repeat && self.repeats.first[address])
+                }
+                Access::StrongStore | Access::Atomic => (false, actor.semantics.compares),
+            };
+            let reads = matches!(access, Access::Read | Access::Atomic);
             let cause = if write == IN_FLIGHT {
                 "is the target of a cp.async not yet waited for".to_owned()
-            } else if access != Access::Write && !horizon.in_block(write) {
+            } else if reads && !horizon.in_block(write) {
                 "was never written".to_owned()
-            } else if unordered(write) && !(access == Access::Read && harmless) {
+            } else if unordered(write) && !spares_write {
                 format!("races with a write by {}, with no barrier between", Actor::describe(write))
-            } else if access != Access::Read && !actor.semantics.compares && unordered(read) {
+            } else if unordered(read) && !spares_reads {
                 format!("races with a read by {}, with no barrier between", Actor::describe(read))
             } else {
                 continue;
             };
             let verb = match access {
                 Access::Read => "read",
-                Access::Write => "write",
+                Access::Store { .. } | Access::StrongStore => "write",
                 Access::Atomic => "atomic update",
             };
             let cause = format!("{verb} of shared address {address:#x}, which {cause}");
@@ -54,9 +72,14 @@ impl Shared {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Access {
+pub enum Access<'a> {
     Read,
-    Write,
+    /// A plain store, or a `cp.async` if it stays in flight.
+    Store {
+        values: &'a [u8],
+        in_flight: bool,
+    },
+    StrongStore,
     Atomic,
 }
 

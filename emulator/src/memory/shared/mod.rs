@@ -1,10 +1,11 @@
 //! A block's shared memory, and the search for races in it.
 //!
 //! Each byte has a stamp of its last write, and one that sums up the reads since. An access is
-//! sound if a barrier lies between it and those, or if the same thread made them. Lanes may
-//! also store the same value to the same place in one instruction.
+//! sound if a barrier lies between it and those, or if the same thread made them. Threads may
+//! also store the same value to the same place.
 
 mod examine;
+mod repeats;
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -16,6 +17,7 @@ use crate::decode::Layout;
 use crate::error::Outcome;
 use crate::machine::vector::{Lanes, Mask, each, first, lanes, mask_of};
 use examine::{Access, out_of_bounds};
+use repeats::Repeats;
 
 /// Write stamps that no access has: of a byte in no variable, of one not yet written, and of the
 /// target of a `cp.async` not yet waited for.
@@ -27,6 +29,8 @@ pub struct Shared {
     data: Vec<u8>,
     writes: Vec<Stamp>,
     reads: Vec<Stamp>,
+    repeats: Repeats,
+    allows_races: bool,
     /// The bytes that this block has compared and swapped.
     compared: HashSet<usize>,
     /// The bytes that the system clears before each block.
@@ -35,7 +39,7 @@ pub struct Shared {
 }
 
 impl Shared {
-    pub fn new(layout: &Layout, dynamic_bytes: usize, warps: usize) -> Self {
+    pub fn new(layout: &Layout, dynamic_bytes: usize, warps: usize, allows_races: bool) -> Self {
         let dynamic = layout.dynamic_shared.map(|start| start..start + dynamic_bytes);
         let variables = layout.shared.iter().cloned().chain(dynamic);
         let size = variables.clone().map(|variable| variable.end).max().unwrap_or(0);
@@ -45,6 +49,8 @@ impl Shared {
             data: vec![0; size],
             writes,
             reads: vec![0; size],
+            repeats: Repeats::new(size),
+            allows_races,
             compared: HashSet::new(),
             reserved: layout.reserved_shared.clone(),
             clocks: Clocks::new(warps),
@@ -162,7 +168,7 @@ impl Shared {
                 actor,
                 &addresses,
                 request.mask,
-                Access::Write,
+                Access::StrongStore,
                 &mut |lane, bytes| *bytes = values[lane],
             );
         }
@@ -208,23 +214,28 @@ impl Shared {
             let (address, own) = (addresses[lane] as usize, horizon.stamp(actor, lane));
             let writes = *part::<_, SIZE>(&mut self.writes, address);
             let reads = *part::<_, SIZE>(&mut self.reads, address);
-            if !(0..SIZE).fold(true, |sound, byte| {
+            if (0..SIZE).fold(true, |sound, byte| {
                 let ordered =
                     horizon.precedes(writes[byte], own) & horizon.precedes(reads[byte], own);
                 sound & ordered & (writes[byte] != OUTSIDE)
             }) {
-                let twin = |other: usize| {
-                    other < lane
-                        && (addresses[other], values[other]) == (addresses[lane], values[lane])
-                };
-                if !in_flight && each(request.mask).any(twin) {
-                    *part(&mut self.writes, address) =
-                        writes.map(|write| horizon.merge(write, own));
-                    continue;
+                *part::<_, SIZE>(&mut self.repeats.first, address) =
+                    std::array::from_fn(|byte| horizon.is_settled(writes[byte].max(reads[byte])));
+                *part(&mut self.writes, address) = [own; SIZE];
+            } else {
+                // Lanes that store the same in one instruction count as the first of them.
+                let is_twin = each(request.mask).take_while(|&other| other < lane).any(|other| {
+                    (addresses[other], values[other]) == (addresses[lane], values[lane])
+                });
+                let (bytes, values) = (address..address + SIZE, &values[lane]);
+                if !is_twin {
+                    self.examine(actor, lane, bytes.clone(), Access::Store { values, in_flight })?;
                 }
-                self.examine(actor, lane, address..address + SIZE, Access::Write)?;
+                self.stamp_store(actor, lane, bytes, values);
             }
-            *part(&mut self.writes, address) = [if in_flight { IN_FLIGHT } else { own }; SIZE];
+            if in_flight {
+                *part(&mut self.writes, address) = [IN_FLIGHT; SIZE];
+            }
             *part(&mut self.data, address) = values[lane];
         }
         Ok(())
