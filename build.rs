@@ -1,76 +1,16 @@
-//! With the feature `cuda`, decides where the library gets its PTX. docs/toolchain.md explains.
+//! Records how the command was built, for `spblock --version` and so for bug reports.
 //!
-//! A release embeds it: that of ptx/ if it belongs to the present kernel sources, and otherwise a
-//! fresh compilation. A *live* build embeds none, and reads the checkout each time that it runs,
-//! so cargo need not rebuild it when a kernel changes.
+//! The build of the kernels is in ptx/build.rs: Cargo packages a script only with its own crate.
 
-#[allow(dead_code, reason = "xtask and the library use the rest")]
-#[path = "build/mod.rs"]
-mod toolchain;
-
-use std::error::Error;
-use std::path::{Path, PathBuf};
-use std::{env, fs};
-
-use toolchain::compiler::Compiler;
-use toolchain::{flags, kernels, read, sources};
-
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
-
-const LIVE: &str = "SPBLOCK_LIVE_KERNELS";
-const RESOURCES: &str = "resources.tsv";
+use std::env::var;
+use std::process::Command;
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
-    if env::var_os("CARGO_FEATURE_CUDA").is_none() {
-        return;
-    }
-    let folder = |name| PathBuf::from(env::var_os(name).expect("Cargo sets it"));
-    if let Err(error) = provide_ptx(&folder("CARGO_MANIFEST_DIR"), &folder("OUT_DIR")) {
-        error.to_string().lines().for_each(|line| println!("cargo::error={line}"));
-    }
-}
-
-fn provide_ptx(root: &Path, out: &Path) -> Result<()> {
-    let files = flags::ARCHITECTURES.map(|architecture| format!("{architecture}.ptx"));
-    let files = || files.iter().map(String::as_str).chain([RESOURCES]);
-    let is_checkout = sources::is_checkout(root);
-    if is_checkout && wants_live()? {
-        println!("cargo::rerun-if-changed={}", sources::SHARED);
-        println!("cargo::rustc-env=SPBLOCK_LIVE_HASH={}", sources::hash(root, &[sources::SHARED])?);
-        return Ok(files().try_for_each(|name| fs::write(out.join(name), ""))?);
-    }
-    println!("cargo::rerun-if-changed=ptx");
-    if is_checkout {
-        sources::INPUTS.iter().for_each(|input| println!("cargo::rerun-if-changed={input}"));
-        for architecture in flags::ARCHITECTURES {
-            if sources::current_ptx(root, architecture)?.is_none() {
-                return recompile(root, out);
-            }
-        }
-    }
-    files().try_for_each(|name| Ok(fs::write(out.join(name), read(&root.join("ptx").join(name))?)?))
-}
-
-/// .cargo/config.toml says `debug`, which a crate that depends on this one does not see.
-fn wants_live() -> Result<bool> {
-    println!("cargo::rerun-if-env-changed={LIVE}");
-    match env::var(LIVE).as_deref() {
-        Ok("always") => Ok(true),
-        Ok("debug") => Ok(env::var("PROFILE")? == "debug"),
-        Ok("never") | Err(_) => Ok(false),
-        Ok(other) => Err(format!("{LIVE} is `{other}`; use always, debug or never").into()),
-    }
-}
-
-fn recompile(root: &Path, out: &Path) -> Result<()> {
-    let stale = "the kernels have changed since ptx/ was made";
-    let compiler = Compiler::find(root).map_err(|failure| format!("{stale}, and {failure}"))?;
-    println!("cargo::warning={stale}, so this build compiles them; run `cargo xtask ptx`");
-    for architecture in flags::ARCHITECTURES {
-        let ptx = kernels::module(&compiler, architecture)?;
-        fs::write(out.join(format!("{architecture}.ptx")), ptx)?;
-    }
-    // The recorded registers are those of the old kernels.
-    Ok(fs::write(out.join(RESOURCES), "")?)
+    let rustc = var("RUSTC").ok().and_then(|rustc| Command::new(rustc).arg("-V").output().ok());
+    let rustc = rustc.map(|answer| String::from_utf8_lossy(&answer.stdout).trim().to_owned());
+    let gpu = if var("CARGO_FEATURE_CUDA").is_ok() { "with cuda" } else { "without cuda" };
+    let facts = [var("PROFILE").ok(), Some(gpu.into()), var("TARGET").ok(), rustc];
+    let facts: Vec<_> = facts.into_iter().flatten().collect();
+    println!("cargo::rustc-env=SPBLOCK_BUILD={}", facts.join(", "));
 }

@@ -9,13 +9,14 @@ mod heap;
 
 use std::time::Instant;
 
+use spblock::blocking::{Algorithm, Blocking};
+use spblock::generate::scramble_rows;
+use spblock_core::memory::Bytes;
+
 use blocking_cases::{N, families, literal_one_sa, one_sa, sizes, windows};
 use common::matrices::{Sample, dense, samples};
 use common::peers::{Contestant, verify};
 use common::timing::{geometric_mean, race};
-use spblock::blocking::{Algorithm, Blocking};
-use spblock::generate::scramble_rows;
-use spblock::unstable::Bytes;
 
 const ROUNDS: usize = 3;
 

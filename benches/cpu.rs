@@ -27,7 +27,7 @@ fn main() {
             group.throughput(Throughput::Elements(sample.flops(n) as u64));
             let (b, mut c) = (dense(a.cols(), n), dense(a.rows(), n));
             let ours = FORMATS.iter().filter_map(|&format| Contestant::ours(&sample, format, n));
-            let others = [Contestant::unplanned(&sample), Contestant::sprs(a), Contestant::faer(a)];
+            let others = [Contestant::unplanned(&sample), Contestant::sprs(a)];
             for contestant in ours.chain(others).chain(Contestant::peers(&sample, n)) {
                 let mut verified = false;
                 group.bench_function(BenchmarkId::new(&contestant.name, n), |bencher| {

@@ -7,11 +7,12 @@ mod common;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use common::matrices::{Sample, dense, samples};
 use criterion::{Criterion, SamplingMode, Throughput};
-use spblock::unstable::bench::{Machine, Method, Problem, is_skip, methods};
-use spblock::unstable::gpu::tile_shapes;
 use spblock::{Device, PlanOptions, Precision, Result};
+use spblock_bench::{Machine, Method, Problem, is_skip, methods};
+use spblock_cuda::kernel::tile_shapes;
+
+use common::matrices::{Sample, dense, samples};
 
 const COLUMNS: &[usize] = &[128, 1024];
 /// Ragged, and quick to emulate.

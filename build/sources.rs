@@ -8,7 +8,7 @@ use super::{Failure, Result, cache, read};
 pub const INPUTS: [&str; 3] = ["kernels-rs/src", SHARED, "build/flags.rs"];
 
 /// The one of [`INPUTS`] that is compiled into the library too.
-pub const SHARED: &str = "host/cuda/shared";
+pub const SHARED: &str = "host/shared";
 
 /// Whether `root` has the kernels' sources. The published crate has only ptx/.
 pub fn is_checkout(root: &Path) -> bool {

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
+use spblock::Matrix;
 use spblock::generate::Spec;
-use spblock::{Matrix, unstable};
+use spblock_core::memory;
 
 use super::peers::Arrays;
 
@@ -68,7 +69,7 @@ pub fn samples() -> Vec<Sample> {
 fn read_folder(folder: &Path) -> spblock::Result<Vec<Sample>> {
     let label = folder.file_name().unwrap_or(folder.as_os_str()).to_string_lossy();
     let mut samples: Vec<Sample> = Vec::new();
-    for (path, options) in unstable::read_folder(folder)? {
+    for (path, options) in spblock_io::read_folder(folder)? {
         let mut name = path.file_stem().unwrap_or_default().to_string_lossy();
         if samples.iter().any(|sample| sample.name == name) {
             name = path.to_string_lossy();
@@ -84,7 +85,7 @@ fn read_folder(folder: &Path) -> spblock::Result<Vec<Sample>> {
 
 /// A row-major matrix of random values, allocated as the library allocates its results.
 pub fn dense(rows: usize, cols: usize) -> Array2<f32> {
-    let mut matrix = unstable::dense_zeros("a dense operand", rows, cols).unwrap();
+    let mut matrix = memory::zeros("a dense operand", rows, cols).unwrap();
     let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
     matrix.map_inplace(|value| *value = random.random_range(-1.0..1.0));
     matrix

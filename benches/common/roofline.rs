@@ -3,7 +3,8 @@
 use std::hint::black_box;
 
 use spblock::Matrix;
-use spblock::unstable::{Simd, cache_sizes};
+use spblock_core::simd::Simd;
+use spblock_cpu::cache_sizes;
 
 use super::timing::race;
 

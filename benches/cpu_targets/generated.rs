@@ -20,10 +20,11 @@ pub fn against_dense_gemm() {
     let (size, theta) = if is_smoke_test() { (128, 0.5) } else { (4096, 0.1) };
     let sample = Sample::generated(&format!("blocked:n={size},block=64,theta={theta},rho=1"));
     let a = &sample.matrix;
-    println!("\n{}: useful GFLOP/s of vbr, and all of faer's dense GEMM", sample.name);
+    println!("\n{}: useful GFLOP/s of vbr, and all of MKL's dense GEMM", sample.name);
     for n in [128, 1024] {
         let vbr = Contestant::ours(&sample, Format::Vbr, n).expect("the blocks fit");
-        let seconds = measure(&sample, n, &[vbr, Contestant::faer_dense(a)]);
+        let Some(dense) = Contestant::mkl_dense(a) else { return };
+        let seconds = measure(&sample, n, &[vbr, dense]);
         let ours = sample.flops(n) / seconds[0] / 1e9;
         let theirs = 2.0 * (size * size * n) as f64 / seconds[1] / 1e9;
         println!("N = {n}: {ours:.0} against {theirs:.0}, or {:.0}%", 100.0 * ours / theirs);

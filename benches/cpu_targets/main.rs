@@ -1,8 +1,8 @@
 //! The tables of `docs/performance.md`.
 //!
 //! Arguments choose among the parts, and none chooses those of that page. A number is an N for the
-//! table of products; the others are named in [`PARTS`]. `--all` adds our other formats, sprs and
-//! faer to that table, and `--mkl` keeps only `auto` and MKL in it.
+//! table of products; the others are named in [`PARTS`]. `--all` adds our other formats and sprs
+//! to that table, and `--mkl` keeps only `auto` and MKL in it.
 
 #[path = "../common/mod.rs"]
 mod common;
@@ -16,10 +16,11 @@ mod table;
 
 use std::cell::LazyCell;
 
+use spblock_core::simd::Simd;
+
 use common::matrices::{Sample, dense, samples};
 use common::peers::{Contestant, verify};
 use common::timing::race_by_median;
-use spblock::unstable::Simd;
 
 const WIDTHS: [usize; 3] = [16, 128, 1024];
 const PARTS: [&str; 7] = ["planning", "alignment", "storage", "tiny", "gemm", "rmat", "scaling"];

@@ -2,8 +2,9 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use spblock::half::{bf16, f16};
-use spblock::unstable::{dense_zeros, product_error};
 use spblock::{Element, Plan, PlanOptions};
+use spblock_core::check::product_error;
+use spblock_core::memory::zeros;
 
 use crate::ROUNDS;
 use crate::common::matrices::{Sample, dense};
@@ -54,7 +55,7 @@ pub fn storage(samples: &[Sample]) {
 fn product<T: Element>(sample: &Sample, b: &Array2<f32>, round: fn(f32) -> T) -> Box<dyn FnMut()> {
     let a = &sample.matrix;
     let plan = Plan::<T>::new(a, &PlanOptions::default().n(N)).unwrap();
-    let mut rounded = dense_zeros::<T>("B", a.cols(), N).unwrap();
+    let mut rounded = zeros::<T>("B", a.cols(), N).unwrap();
     rounded.zip_mut_with(b, |rounded, &value| *rounded = round(value));
     let mut c = plan.multiply(rounded.view()).unwrap();
     let some = ndarray::s![.., ..;N / 4];

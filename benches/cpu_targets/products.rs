@@ -71,7 +71,7 @@ fn contestants(sample: &Sample, n: usize) -> Vec<Contestant<'_>> {
                 .into_iter()
                 .filter_map(|format| Contestant::ours(sample, format, n)),
         );
-        all.extend([Contestant::sprs(a), Contestant::faer(a)]);
+        all.push(Contestant::sprs(a));
     }
     all.extend(Contestant::peers(sample, n));
     all

@@ -3,7 +3,7 @@
 #![no_main]
 
 use spblock::io::ReadAs;
-use spblock::unstable::read_operand;
+use spblock_io::read_operand;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     spblock_fuzz::forced(ReadAs::Dense, "dense table", bytes);

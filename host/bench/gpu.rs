@@ -4,23 +4,23 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cust::stream::Stream;
+use spblock_core::Result;
+use spblock_cuda::driver::Gpu;
+use spblock_cuda::{emulator, timing};
 
-use super::trial::{Timer, Times};
-use super::{Cache, Measurement, Problem, Trial};
-use crate::Result;
-use crate::cuda::driver::Gpu;
-use crate::cuda::{emulator, timing};
+use crate::trial::{Timer, Times};
+use crate::{Cache, Measurement, Problem, Trial};
 
 /// How much of a product is run.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Part {
+pub(crate) enum Part {
     Whole,
     /// Without the conversion of B or the clearing of C. It may follow only a whole product.
     MainKernel,
 }
 
 /// A method with its operands on the device. It is used and dropped with the context current.
-pub(super) trait OnDevice {
+pub(crate) trait OnDevice {
     fn enqueue(&mut self, part: Part, stream: &Stream) -> Result<()>;
 
     /// Whether the whole product is known to be nothing but its main kernel.
@@ -31,7 +31,7 @@ pub(super) trait OnDevice {
 }
 
 /// Runs `product` once on `stream`, to verify it and, on the emulator, to count its work.
-pub(super) fn trial<'a>(
+pub(crate) fn trial<'a>(
     problem: &'a Problem,
     (gpu, stream): (&Arc<Gpu>, Stream),
     product: impl OnDevice + 'a,
@@ -49,7 +49,7 @@ pub(super) fn trial<'a>(
 
 /// Makes a plan for its time. The first of its kind waits for the driver to compile or load
 /// kernels, which it does once in a process, so on a device the second is the one that counts.
-pub(super) fn planned_warm<P>(emulated: bool, first: P, plan: impl Fn() -> Result<P>) -> Result<P> {
+pub(crate) fn planned_warm<P>(emulated: bool, first: P, plan: impl Fn() -> Result<P>) -> Result<P> {
     if emulated {
         return Ok(first);
     }

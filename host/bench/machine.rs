@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use crate::{Device, Format, Plan, PlanOptions, Result};
+use spblock_core::{Device, Format, PlanOptions, Result};
+use spblock_plan::Plan;
 
 /// The device, with the versions of the software that drives it.
 #[derive(Clone, Debug)]
@@ -36,7 +37,7 @@ impl Machine {
         };
         let [driver, cusparse, cublas] = match choice.device {
             #[cfg(feature = "cuda")]
-            Device::Cuda => super::libraries::versions(choice.emulated),
+            Device::Cuda => crate::libraries::versions(choice.emulated),
             _ => Default::default(),
         };
         Ok(Self {

@@ -2,9 +2,10 @@
 
 use std::fmt;
 
-use super::Machine;
-use crate::names::named;
-use crate::{Device, Format, PlanOptions, Precision};
+use spblock_core::names::named;
+use spblock_core::{Device, Format, PlanOptions, Precision};
+
+use crate::Machine;
 
 /// The sides of the Blocked-ELL blocks that are tried. Small blocks pad least, and cuSPARSE is
 /// fastest on powers of two from 64.
@@ -41,7 +42,7 @@ pub struct Types {
 
 impl Types {
     /// Of code that is handed a B already rounded to `precision`.
-    pub(super) fn rounded(precision: Precision, c: Precision) -> Self {
+    pub(crate) fn rounded(precision: Precision, c: Precision) -> Self {
         Self {
             precision,
             b: if precision == Precision::Tf32 { Precision::F32 } else { precision },
@@ -59,7 +60,7 @@ impl Types {
 /// One way to compute the product.
 #[derive(Clone, Debug)]
 pub enum Method {
-    /// A [`Plan`](crate::Plan), tuned for the problem's N.
+    /// A [`Plan`](spblock_plan::Plan), tuned for the problem's N.
     Ours {
         /// Its name in reports.
         label: String,

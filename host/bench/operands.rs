@@ -9,35 +9,35 @@ use cust::sys;
 use half::{bf16, f16};
 use ndarray::{Array2, ArrayView2};
 use rayon::prelude::*;
+use spblock_core::matrix::{Csr, Sparsity};
+use spblock_core::{Error, ErrorKind, Precision, Result, memory};
+use spblock_cuda::driver::{Buffer, Doing, Gpu};
 
-use super::{Problem, Types};
-use crate::cuda::driver::{Buffer, Doing, Gpu};
-use crate::matrix::{Csr, Sparsity};
-use crate::{Error, ErrorKind, Precision, Result, memory};
+use crate::{Problem, Types};
 
 /// A, with a power of two for each row that brings it into the range of a precision.
-pub(super) struct Scaled {
-    pub(super) unscaled: Csr<f32>,
-    pub(super) factors: Vec<f64>,
+pub(crate) struct Scaled {
+    pub(crate) unscaled: Csr<f32>,
+    pub(crate) factors: Vec<f64>,
 }
 
 impl Scaled {
-    pub(super) fn new(unscaled: Csr<f32>, precision: Precision) -> Self {
+    pub(crate) fn new(unscaled: Csr<f32>, precision: Precision) -> Self {
         let rows = 0..unscaled.sparsity().rows();
         let factors = rows.map(|row| factor(unscaled.row(row).1, precision)).collect();
         Self { unscaled, factors }
     }
 
-    pub(super) fn sparsity(&self) -> &Sparsity {
+    pub(crate) fn sparsity(&self) -> &Sparsity {
         self.unscaled.sparsity()
     }
 
-    pub(super) fn scale(&self, row: usize, value: f32) -> f32 {
+    pub(crate) fn scale(&self, row: usize, value: f32) -> f32 {
         (f64::from(value) * self.factors[row]) as f32
     }
 
     /// The columns and the scaled values of a row.
-    pub(super) fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f32)> {
+    pub(crate) fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f32)> {
         let (columns, values) = self.unscaled.row(row);
         let entries = columns.iter().zip(values);
         entries.map(move |(&column, &value)| (column as usize, self.scale(row, value)))
@@ -57,18 +57,18 @@ fn factor<'a>(values: impl IntoIterator<Item = &'a f32>, precision: Precision) -
 }
 
 /// What every routine is made from.
-pub(super) struct Setting<'a> {
-    pub(super) gpu: &'a Arc<Gpu>,
-    pub(super) stream: &'a Stream,
-    pub(super) types: Types,
-    pub(super) a: Scaled,
+pub(crate) struct Setting<'a> {
+    pub(crate) gpu: &'a Arc<Gpu>,
+    pub(crate) stream: &'a Stream,
+    pub(crate) types: Types,
+    pub(crate) a: Scaled,
     b: ArrayView2<'a, f32>,
     /// The time that has gone on what a plan does not include.
-    pub(super) untimed: Cell<Duration>,
+    pub(crate) untimed: Cell<Duration>,
 }
 
 impl<'a> Setting<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         gpu: &'a Arc<Gpu>,
         stream: &'a Stream,
         problem: &'a Problem,
@@ -79,7 +79,7 @@ impl<'a> Setting<'a> {
     }
 
     /// Leaves `work` out of the plan's time.
-    pub(super) fn untimed<R>(&self, work: impl FnOnce() -> R) -> R {
+    pub(crate) fn untimed<R>(&self, work: impl FnOnce() -> R) -> R {
         let start = Instant::now();
         let result = work();
         self.untimed.update(|time| time + start.elapsed());
@@ -87,7 +87,7 @@ impl<'a> Setting<'a> {
     }
 
     /// Room for `count` values in the precision, called `what` in the error if it is lacking.
-    pub(super) fn zeros(&self, count: u128, what: &str) -> Result<Values> {
+    pub(crate) fn zeros(&self, count: u128, what: &str) -> Result<Values> {
         let precision = self.types.precision;
         let size = count * bytes(precision) as u128;
         let device = self.gpu.allocate(size, what)?;
@@ -96,7 +96,7 @@ impl<'a> Setting<'a> {
     }
 
     /// B with zeros up to `b_rows`, a C of `c_rows`, and both widened to a `multiple` of columns.
-    pub(super) fn dense(&self, c_rows: usize, b_rows: usize, multiple: usize) -> Result<Dense> {
+    pub(crate) fn dense(&self, c_rows: usize, b_rows: usize, multiple: usize) -> Result<Dense> {
         self.untimed(|| {
             let (source, types) = (self.b, self.types);
             let (n, precision) = (source.ncols().next_multiple_of(multiple), types.precision);
@@ -131,23 +131,23 @@ impl<'a> Setting<'a> {
 }
 
 /// Values in a precision, on their way to the device.
-pub(super) struct Values {
+pub(crate) struct Values {
     precision: Precision,
     host: Vec<u8>,
     device: Buffer,
 }
 
 impl Values {
-    pub(super) fn set(&mut self, index: usize, value: f32) {
+    pub(crate) fn set(&mut self, index: usize, value: f32) {
         write(value, self.precision, &mut self.host[index * bytes(self.precision)..]);
     }
 
     /// The address that a value will have.
-    pub(super) fn address(&self, index: usize) -> u64 {
+    pub(crate) fn address(&self, index: usize) -> u64 {
         self.device.address() + (index * bytes(self.precision)) as u64
     }
 
-    pub(super) fn upload(mut self) -> Result<Buffer> {
+    pub(crate) fn upload(mut self) -> Result<Buffer> {
         self.device.write(&self.host)?;
         Ok(self.device)
     }
@@ -179,9 +179,9 @@ fn read(place: &[u8], precision: Precision) -> f64 {
 }
 
 /// B and C, both row-major without gaps.
-pub(super) struct Dense {
+pub(crate) struct Dense {
     /// Their columns, padding included.
-    pub(super) n: usize,
+    pub(crate) n: usize,
     types: Types,
     b: Buffer,
     /// The power of two that B was multiplied by.
@@ -191,11 +191,11 @@ pub(super) struct Dense {
 }
 
 impl Dense {
-    pub(super) fn b_row(&self, row: usize) -> u64 {
+    pub(crate) fn b_row(&self, row: usize) -> u64 {
         self.b.address() + (row * self.n * bytes(self.types.b)) as u64
     }
 
-    pub(super) fn c_row(&self, row: usize) -> u64 {
+    pub(crate) fn c_row(&self, row: usize) -> u64 {
         self.c.address() + (row * self.c_pitch()) as u64
     }
 
@@ -203,7 +203,7 @@ impl Dense {
         self.n * bytes(self.types.c)
     }
 
-    pub(super) fn clear_c(&self, stream: &Stream) -> Result<()> {
+    pub(crate) fn clear_c(&self, stream: &Stream) -> Result<()> {
         let size = self.c_rows * self.c_pitch();
         // SAFETY: the buffer has that many bytes, and freeing it waits for the work that uses it.
         unsafe { sys::cuMemsetD8Async(self.c.address(), 0, size, stream.as_inner()) }
@@ -211,7 +211,7 @@ impl Dense {
     }
 
     /// The first `n` columns of the rows of C at `places`, with the scaling undone.
-    pub(super) fn download(
+    pub(crate) fn download(
         &self,
         stream: &Stream,
         places: &[usize],
@@ -246,7 +246,7 @@ impl Dense {
 }
 
 /// Fails unless `count` fits a 32-bit index, even a signed one.
-pub(super) fn check_indices(count: u128, what: &str) -> Result<()> {
+pub(crate) fn check_indices(count: u128, what: &str) -> Result<()> {
     if count <= i32::MAX as u128 {
         return Ok(());
     }

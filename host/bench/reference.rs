@@ -10,8 +10,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
-
-use crate::{Element, Error, ErrorKind, Matrix, Result, memory};
+use spblock_core::{Element, Error, ErrorKind, Matrix, Result, memory};
 
 /// The multiply-adds that a whole reference may take: about a second.
 const WHOLE_WORK: u128 = 1 << 31;
@@ -20,7 +19,7 @@ const SAMPLE: usize = 64;
 /// The columns in a run.
 const RUN: usize = 32;
 
-pub(super) struct Reference {
+pub(crate) struct Reference {
     probes: Probes,
     /// A times the probes of B.
     expected: Array2<f64>,
@@ -29,7 +28,7 @@ pub(super) struct Reference {
 }
 
 impl Reference {
-    pub(super) fn new(a: &Matrix, b: ArrayView2<f32>) -> Result<Self> {
+    pub(crate) fn new(a: &Matrix, b: ArrayView2<f32>) -> Result<Self> {
         if a.nnz() == 0 || b.is_empty() {
             let remedy = "give a matrix with nonzeros, and an N of 1 or more";
             return Err(Error::new(ErrorKind::Unsupported, "there is no work to time", remedy));
@@ -66,12 +65,12 @@ impl Reference {
         Ok(Self { probes, expected, scales })
     }
 
-    pub(super) fn is_whole(&self) -> bool {
+    pub(crate) fn is_whole(&self) -> bool {
         self.probes.signs.is_empty()
     }
 
-    /// The measure of [`product_error`](crate::check::product_error), over the probes.
-    pub(super) fn error<T: Element>(&self, c: ArrayView2<T>) -> f64 {
+    /// The measure of [`product_error`](spblock_core::check::product_error), over the probes.
+    pub(crate) fn error<T: Element>(&self, c: ArrayView2<T>) -> f64 {
         let row_error = |(row, scale): (usize, &f64)| {
             let pairs = self.probes.of(c.row(row)).zip(self.expected.row(row));
             let errors = pairs.map(|(found, exact)| match (found.is_finite(), exact.is_finite()) {
@@ -126,7 +125,7 @@ impl Probes {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::check::product_error;
+    use spblock_core::check::product_error;
 
     const N: usize = 201;
 

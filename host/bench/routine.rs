@@ -7,16 +7,16 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cust::stream::Stream;
+use spblock_core::Result;
+use spblock_cuda::driver::{Doing, Gpu};
+use spblock_cuda::kernel::check_precision;
 
-use super::gpu::{self, OnDevice, Part};
-use super::operands::{Dense, Setting};
-use super::{MainLaunch, Measurement, Problem, Trial, Types};
-use crate::Result;
-use crate::cuda::driver::{Doing, Gpu};
-use crate::cuda::kernel::check_precision;
+use crate::gpu::{self, OnDevice, Part};
+use crate::operands::{Dense, Setting};
+use crate::{MainLaunch, Measurement, Problem, Trial, Types};
 
 /// Calls with their operands on the device.
-pub(super) trait Routine {
+pub(crate) trait Routine {
     /// Enqueues the product, so that it lies between what `stream` is given before and after.
     fn enqueue(&self, stream: &Stream) -> Result<()>;
 
@@ -24,25 +24,25 @@ pub(super) trait Routine {
 }
 
 /// A routine, with what is needed to run it and to read its result.
-pub(super) struct Prepared {
-    pub(super) routine: Box<dyn Routine>,
+pub(crate) struct Prepared {
+    pub(crate) routine: Box<dyn Routine>,
     /// For each row of A, its row in the routine's C.
-    pub(super) places: Vec<usize>,
+    pub(crate) places: Vec<usize>,
     /// The algorithm or the blocking.
-    pub(super) detail: String,
+    pub(crate) detail: String,
     /// Whether the routine adds to C, so that each product starts by zeroing it.
-    pub(super) clears_c: bool,
-    pub(super) launch: Option<MainLaunch>,
+    pub(crate) clears_c: bool,
+    pub(crate) launch: Option<MainLaunch>,
 }
 
 impl Prepared {
-    pub(super) fn new(routine: Box<dyn Routine>, places: Vec<usize>, detail: String) -> Self {
+    pub(crate) fn new(routine: Box<dyn Routine>, places: Vec<usize>, detail: String) -> Self {
         Self { routine, places, detail, clears_c: false, launch: None }
     }
 }
 
 /// A routine that is ready to run. It is made and dropped with the context current.
-pub(super) struct Foreign<'a> {
+pub(crate) struct Foreign<'a> {
     problem: &'a Problem<'a>,
     types: Types,
     /// Blocking, packing, uploading A and preprocessing; not starting the library, nor B and C.
@@ -54,7 +54,7 @@ pub(super) struct Foreign<'a> {
 }
 
 impl<'a> Foreign<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         gpu: &Arc<Gpu>,
         problem: &'a Problem,
         types: Types,
@@ -71,7 +71,7 @@ impl<'a> Foreign<'a> {
     }
 
     /// Runs it once, as the method called `name`.
-    pub(super) fn trial(self, name: &str) -> Result<Trial<'a>> {
+    pub(crate) fn trial(self, name: &str) -> Result<Trial<'a>> {
         let Prepared { detail, launch, .. } = &self.product.prepared;
         let planned = Measurement::planned(name, self.types.precision, self.plan_time);
         let measurement = Measurement { detail: detail.clone(), launch: launch.clone(), ..planned };

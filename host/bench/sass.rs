@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
-use super::MainLaunch;
-use crate::cuda::code;
-use crate::cuda::occupancy::Occupancy;
-use crate::{Error, ErrorKind, Result};
+use spblock_core::{Error, ErrorKind, Result};
+use spblock_cuda::code;
+use spblock_cuda::occupancy::Occupancy;
+
+use crate::MainLaunch;
 
 /// The SASS instructions of one turn of a kernel's main loop, as ptxas has unrolled it.
 ///

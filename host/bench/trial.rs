@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use crate::{Precision, Result};
+use spblock_core::{Precision, Result};
 
-/// What one method achieved on one [`Problem`](super::Problem).
+/// What one method achieved on one [`Problem`](crate::Problem).
 #[derive(Clone, Debug)]
 pub struct Measurement {
     /// The method's name.
@@ -21,7 +21,7 @@ pub struct Measurement {
     pub error: f64,
     /// The kernel, algorithm or blocking that ran.
     pub detail: String,
-    /// The blocking of one of our plans, as its [`Choice`](crate::Choice) gives it.
+    /// The blocking of one of our plans, as its [`Choice`](spblock_core::Choice) gives it.
     pub blocking: Option<String>,
     /// On a GPU, unless the kernel is a library's.
     pub launch: Option<MainLaunch>,
@@ -30,8 +30,7 @@ pub struct Measurement {
 }
 
 /// The launch that does a product's arithmetic.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "cli", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct MainLaunch {
     /// The kernel's name in its PTX.
     pub entry: String,
@@ -43,7 +42,7 @@ pub struct MainLaunch {
 
 impl Measurement {
     /// Of a method that is planned, and has yet to be verified.
-    pub(super) fn planned(method: &str, precision: Precision, plan_time: Duration) -> Self {
+    pub(crate) fn planned(method: &str, precision: Precision, plan_time: Duration) -> Self {
         Self {
             method: method.into(),
             precision,
@@ -65,15 +64,15 @@ impl Measurement {
 }
 
 /// What a timer finds.
-pub(super) struct Times {
-    pub(super) whole: Duration,
-    pub(super) main_kernel: Option<Duration>,
+pub(crate) struct Times {
+    pub(crate) whole: Duration,
+    pub(crate) main_kernel: Option<Duration>,
     /// The error of the last product, or 0 if the timer does not check it.
-    pub(super) error: f64,
+    pub(crate) error: f64,
 }
 
 /// Runs a verified method again, for its time.
-pub(super) trait Timer {
+pub(crate) trait Timer {
     /// The time of `count` products in a row.
     fn total(&mut self, count: u64) -> Result<Duration>;
 
@@ -100,7 +99,7 @@ pub struct Trial<'a> {
 }
 
 impl<'a> Trial<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         mut measurement: Measurement,
         emulated: bool,
         timer: impl Timer + 'a,
@@ -134,7 +133,7 @@ impl<'a> Trial<'a> {
         Ok(())
     }
 
-    pub(super) fn least_of(mut self, repeat: usize) -> Result<Measurement> {
+    pub(crate) fn least_of(mut self, repeat: usize) -> Result<Measurement> {
         if !self.emulated {
             self.take_times(repeat)?;
         }

@@ -6,8 +6,9 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use spblock::blocking::{Algorithm, Blocking, Merge, Similarity};
 use spblock::generate::Spec;
 use spblock::io::{ReadAs, ReadOptions};
-use spblock::unstable::{self, Named, Output};
-use spblock::{ErrorKind, Matrix, Result};
+use spblock::{Error, ErrorKind, Matrix, Result};
+use spblock_core::names::{self, Named};
+use spblock_io::Output;
 
 use crate::console::{self, count};
 use crate::progress::Progress;
@@ -79,7 +80,7 @@ impl Reading {
             return Err(usage(cause, "leave them out for a spec"));
         }
         let mut operand = Operand::generate(&spec.parse()?)?;
-        operand.matrix = unstable::adjust(&self.options(), operand.matrix)?;
+        operand.matrix = spblock_io::adjust(&self.options(), operand.matrix)?;
         Ok(operand)
     }
 }
@@ -227,7 +228,7 @@ impl<Builder> Maybe for Builder {}
 
 /// An error that ends the command with the status of bad usage.
 pub fn usage(cause: impl Into<String>, remedy: impl Into<String>) -> spblock::Error {
-    unstable::error(ErrorKind::InvalidOption, cause, remedy)
+    Error::new(ErrorKind::InvalidOption, cause, remedy)
 }
 
 /// Refuses to write over a file that the same run reads or writes.
@@ -256,7 +257,7 @@ pub fn protect_inputs(outputs: &[Option<&Path>], inputs: &[Option<&Path>]) -> Re
 
 /// Warns if an output's name promises another format than the one that it is given.
 pub fn warn_if_misnamed(path: &Path, output: Output) {
-    if let Some(warning) = unstable::misleading_name(path, output) {
+    if let Some(warning) = spblock_io::misleading_name(path, output) {
         console::say("warning", warning);
     }
 }
@@ -268,7 +269,7 @@ pub fn named<T: Named + Send + Sync>() -> impl TypedValueParser<Value = T> {
         PossibleValue::new(name).aliases(aliases.map(|&(_, alias)| alias))
     };
     PossibleValuesParser::new(T::NAMES.iter().map(value))
-        .try_map(|name| unstable::parse_name("value", &name))
+        .try_map(|name| names::parse("value", &name))
 }
 
 pub fn positive(text: &str) -> Result<usize, &'static str> {

@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use serde_json::{Value, json};
 use spblock::blocking::{Algorithm, Figures};
-use spblock::unstable::Output;
 use spblock::{Result, io};
+use spblock_io::Output;
 
 use crate::args::{BlockingArgs, Input, protect_inputs, warn_if_misnamed};
 use crate::console::{Console, count, figure, seconds};

@@ -1,7 +1,7 @@
 //! The flags that `bench` and `tune` apply to every method alike.
 
-use spblock::unstable::bench::{Cache, Conditions};
 use spblock::{Precision, Result};
+use spblock_bench::{Cache, Conditions};
 
 use crate::args::named;
 use crate::storage::Storage;

@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::Path;
 
 use serde_json::{Map, Value};
-use spblock::{ErrorKind, Result, unstable};
+use spblock::{Error, ErrorKind, Result};
 
 use crate::args::usage;
 use crate::progress;
@@ -42,7 +42,7 @@ impl Console {
         let text = if self.json { format!("{object:#}\n") } else { text.to_string() };
         let mut out = std::io::stdout().lock();
         match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
-            Err(fault) if fault.kind() != std::io::ErrorKind::BrokenPipe => Err(unstable::error(
+            Err(fault) if fault.kind() != std::io::ErrorKind::BrokenPipe => Err(Error::new(
                 ErrorKind::Io,
                 format!("cannot write to standard output: {fault}"),
                 "check where it is redirected",

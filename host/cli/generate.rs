@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use spblock::unstable::Output;
 use spblock::{Result, io};
+use spblock_io::Output;
 
 use crate::args::{Operand, warn_if_misnamed};
 use crate::console::Console;

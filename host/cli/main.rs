@@ -20,13 +20,14 @@ mod tune;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use spblock::{ErrorKind, Result, unstable};
+use spblock::{Error, ErrorKind, Result};
+use spblock_core::memory;
 
 use console::Console;
 
 /// Multiplies a sparse matrix by a dense one on hardware made for dense blocks.
 #[derive(Parser)]
-#[command(name = "spblock", version, max_term_width = 100, after_help = EXAMPLE)]
+#[command(name = "spblock", version, long_version = VERSION, max_term_width = 100, after_help = EXAMPLE)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -40,6 +41,8 @@ struct Cli {
     #[arg(value_parser = clap::value_parser!(u16).range(1..=4096))]
     threads: Option<u16>,
 }
+
+const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "\n", env!("SPBLOCK_BUILD"));
 
 const EXAMPLE: &str = "Example:
   spblock multiply blocked:n=4096,block=64,theta=0.1,rho=0.5 --format vbr --n 256 --check";
@@ -69,7 +72,7 @@ fn main() -> ExitCode {
     unsafe {
         libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
     }
-    unstable::share_heaps();
+    memory::share_heaps();
     match start() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -91,7 +94,7 @@ fn run(cli: Cli) -> Result<()> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, usize::from));
     pool.build_global().map_err(|fault| {
         let cause = format!("cannot start the threads: {fault}");
-        unstable::error(ErrorKind::Memory, cause, "ask for fewer with --threads")
+        Error::new(ErrorKind::Memory, cause, "ask for fewer with --threads")
     })?;
     let console = &Console::new(cli.json);
     match &cli.command {

@@ -6,8 +6,11 @@ use std::time::Instant;
 use ndarray::Array2;
 use serde_json::json;
 use spblock::half::{bf16, f16};
-use spblock::{Choice, Device, Element, ErrorKind, Format, Matrix, Plan, PlanOptions, Precision};
-use spblock::{Result, generate, io, unstable};
+use spblock::{
+    Choice, Device, Element, Error, ErrorKind, Format, Matrix, Plan, PlanOptions, Precision,
+    Result, generate, io,
+};
+use spblock_core::{check, matrix, memory};
 
 use crate::args::{BlockingArgs, Input, Maybe, named, positive, protect_inputs};
 use crate::args::{usage, warn_if_misnamed};
@@ -96,7 +99,7 @@ impl Args {
         #[cfg(feature = "cuda")]
         if self.products.is_none()
             && self.device != Device::Cpu
-            && unstable::gpu::search_goes_unnoticed(a.nnz())
+            && spblock_cuda::search::search_goes_unnoticed(a.nnz())
         {
             return None;
         }
@@ -146,15 +149,15 @@ fn multiply<T: Element>(args: &Args, console: &Console) -> Result<()> {
         plan.map(|plan| (plan, start.elapsed().as_secs_f64()))
     })
     .map_err(|error| match error.kind() {
-        ErrorKind::Range => unstable::in_file(error, &args.input.matrix),
+        ErrorKind::Range => Error::in_file(error, &args.input.matrix),
         _ => error,
     })?;
     let startup = gpu_startup();
     let plan_time = (plan_time - startup.iter().sum::<f64>()).max(0.0);
     let time = Progress::during("multiplying", || {
-        unstable::time_multiply(&plan, b.view(), c.view_mut(), args.repeat)
+        spblock_plan::time_multiply(&plan, b.view(), c.view_mut(), args.repeat)
     })?;
-    let measure = || unstable::product_error(a, b.view(), c.view());
+    let measure = || check::product_error(a, b.view(), c.view());
     let error = args.check.then(|| Progress::during("checking", measure)).transpose()?;
 
     let mut report = operand.report();
@@ -199,15 +202,11 @@ fn multiply<T: Element>(args: &Args, console: &Console) -> Result<()> {
         console.report(report)?;
         let remedy =
             "use a wider --precision; unless a row of C is below 1e-38, report it as a bug";
-        return Err(unstable::error(
-            ErrorKind::Range,
-            "the product is past its error bound",
-            remedy,
-        ));
+        return Err(Error::new(ErrorKind::Range, "the product is past its error bound", remedy));
     }
     if let Some(path) = &args.output {
         Progress::during("writing", || io::write_dense(path, c.view()))?;
-        warn_if_misnamed(path, unstable::Output::Dense);
+        warn_if_misnamed(path, spblock_io::Output::Dense);
         report.wrote(path);
     }
     console.report(report)
@@ -217,7 +216,7 @@ fn multiply<T: Element>(args: &Args, console: &Console) -> Result<()> {
 fn gpu_startup() -> [f64; 2] {
     #[cfg(feature = "cuda")]
     {
-        let spent = unstable::gpu::Startup::so_far();
+        let spent = spblock_cuda::startup::Startup::so_far();
         [spent.device, spent.kernels].map(|time| time.as_secs_f64())
     }
     #[cfg(not(feature = "cuda"))]
@@ -228,22 +227,22 @@ fn gpu_startup() -> [f64; 2] {
 fn dense_operands<T: Element>(args: &Args, a: &Matrix) -> Result<(Array2<T>, Array2<T>)> {
     let b = match args.dense() {
         Some(path) => {
-            let read = || unstable::read_operand::<T>(path, a.cols());
+            let read = || spblock_io::read_operand::<T>(path, a.cols());
             let (b, warnings) = Progress::during("reading B", read)?;
             warnings.iter().for_each(|warning| say("warning", warning));
-            unstable::check_shapes(a.shape(), b.dim(), None)
-                .map_err(|error| unstable::in_file(error, path))?;
+            matrix::check_shapes(a.shape(), b.dim(), None)
+                .map_err(|error| Error::in_file(error, path))?;
             b
         }
         None => {
             let lines = a.rows() as u128 + a.cols() as u128;
             let bytes = lines * args.n as u128 * size_of::<T>() as u128;
             let what = format!("holding B and C at N = {}", args.n);
-            unstable::ensure_memory(bytes, what, "lower --n, or use a larger machine")?;
+            memory::ensure(bytes, what, "lower --n, or use a larger machine")?;
             Progress::during("making B", || generate::dense(a.cols(), args.n, args.seed))?
         }
     };
-    let c = unstable::dense_zeros("C", a.rows(), b.ncols())?;
+    let c = memory::zeros("C", a.rows(), b.ncols())?;
     Ok((b, c))
 }
 
@@ -256,11 +255,10 @@ fn describe(choice: &Choice, n: usize, report: &mut Report) {
     };
     report.line("B", format!("N = {}, in {}", count(n), choice.precision));
     report.line("device", format!("{} ({}{on_threads})", choice.device, choice.device_name));
-    let (reason, no_gpu) = choice.reason.split_once(unstable::NO_GPU).unzip();
-    if let Some(cause) = no_gpu {
+    if let Some(cause) = &choice.no_gpu {
         report.line("no GPU", cause);
     }
-    report.line("format", format!("{}: {}", choice.format, reason.unwrap_or(&choice.reason)));
+    report.line("format", format!("{}: {}", choice.format, choice.format_reason));
     report.line("blocking", &choice.blocking);
     report.line("kernel", &choice.kernel);
     report.keys(json!({
@@ -274,5 +272,6 @@ fn describe(choice: &Choice, n: usize, report: &mut Report) {
         "kernel": choice.kernel,
         "blocking": choice.blocking,
         "reason": choice.reason,
+        "no_gpu": choice.no_gpu,
     }));
 }

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use spblock::unstable::bench::{MainLaunch, Measurement, is_skip};
-use spblock::unstable::{self, Bytes};
 use spblock::{Error, ErrorKind, Result};
+use spblock_bench::{MainLaunch, Measurement, is_skip};
+use spblock_core::memory::Bytes;
 
 use crate::console::count;
 
@@ -49,7 +49,7 @@ impl Outcome {
             let counters = found.counters.as_deref().map(serde_json::from_str).transpose();
             let counters = counters.map_err(|fault| {
                 let cause = format!("cannot read the emulator's counts: {fault}");
-                unstable::error(ErrorKind::Device, cause, "use the emulator of this version")
+                Error::new(ErrorKind::Device, cause, "use the emulator of this version")
             })?;
             Ok(Self {
                 status: if found.is_wrong() { Status::Wrong } else { Status::Ok },
@@ -114,5 +114,5 @@ pub fn verdict(statuses: &[Status]) -> Result<()> {
         0 => "no method could run".into(),
         faults => format!("{faults} of {} rows are wrong or have failed", statuses.len()),
     };
-    Err(unstable::error(ErrorKind::Device, cause, "see the note of each row"))
+    Err(Error::new(ErrorKind::Device, cause, "see the note of each row"))
 }

@@ -36,7 +36,7 @@ impl Progress {
         let progress = Self::new(label, FRACTION, 1000);
         let bar = progress.bar.clone();
         let watch = move |done: f64| bar.set_position((done * 1000.0) as u64);
-        work(spblock::unstable::with_progress(blocking, Arc::new(watch)))
+        work(spblock_core::blocking::progress::with_progress(blocking, Arc::new(watch)))
     }
 
     /// A bar of `total` steps.

@@ -1,7 +1,7 @@
 //! `--storage`: the type in which B and C are held.
 
-use spblock::unstable::Named;
 use spblock::{Precision, Result};
+use spblock_core::names::Named;
 
 use crate::args::usage;
 

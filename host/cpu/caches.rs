@@ -5,14 +5,14 @@ use std::sync::LazyLock;
 use rustc_hash::FxHashMap;
 
 /// The bytes in a cache line.
-pub(super) const LINE: usize = 64;
+pub(crate) const LINE: usize = 64;
 
 /// More than this of the last level is not counted on for one thread. A virtual machine reports the
 /// whole cache of a host that it shares with many others.
 const SHARE: usize = 16 << 20;
 
 /// Sizes in bytes.
-pub(super) struct Caches {
+pub(crate) struct Caches {
     /// The first level, for data.
     pub first: usize,
     /// The second level, which a core has to itself.
@@ -25,7 +25,7 @@ pub(super) struct Caches {
 }
 
 /// As Linux reports them; elsewhere, those of a typical recent machine.
-pub(super) static CACHES: LazyLock<Caches> = LazyLock::new(|| {
+pub(crate) static CACHES: LazyLock<Caches> = LazyLock::new(|| {
     let (first, private) = (size(1).unwrap_or(32 << 10), size(2).unwrap_or(1 << 20));
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let shared = size(3).unwrap_or(SHARE).min(threads * SHARE).max(private);
@@ -74,7 +74,7 @@ pub fn cache_sizes() -> [usize; 2] {
 /// The share of a product's loads of B that fetch a row again which has left the private cache, by
 /// how much is read of each row: one cache line, 2, 4 and 8.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Misses([f64; 4]);
+pub(crate) struct Misses([f64; 4]);
 
 impl Misses {
     /// For so many `bytes` of each row.

@@ -6,18 +6,18 @@ use std::sync::Mutex;
 
 use ndarray::{ArrayView1, ArrayView2, ArrayViewMut2};
 use rayon::prelude::*;
+use spblock_core::backend::range;
+use spblock_core::element::Real;
+use spblock_core::simd::Simd;
+use spblock_core::{Element, Result};
 
-use super::borrowed::Borrowed;
-use super::caches::CACHES;
-use super::packed::Packed;
-use super::product::{Outcome, Product, Workspace};
-use super::refill::Stock;
-use super::slabs::Slabs;
-use super::team::lock;
-use crate::backend::range;
-use crate::element::Real;
-use crate::simd::Simd;
-use crate::{Element, Result};
+use crate::borrowed::Borrowed;
+use crate::caches::CACHES;
+use crate::packed::Packed;
+use crate::product::{Outcome, Product, Workspace};
+use crate::refill::Stock;
+use crate::slabs::Slabs;
+use crate::team::lock;
 
 /// The rows of C that one thread looks through at a time.
 const SCAN_TASK: usize = 4096;
@@ -29,11 +29,11 @@ thread_local! {
 }
 
 /// The large workspaces of a plan: one for each product that has run at the same time as others.
-pub(super) type Workspaces = Mutex<Vec<Workspace>>;
+pub(crate) type Workspaces = Mutex<Vec<Workspace>>;
 
 /// A, in any of the forms that there are kernels for.
 #[derive(Clone, Copy)]
-pub(super) enum Operand<'a, S> {
+pub(crate) enum Operand<'a, S> {
     Rows(Borrowed<'a, S>),
     Packed(&'a Packed<S>),
     Slabs(&'a Slabs<S>),
@@ -140,7 +140,7 @@ impl<S: Element> Operand<'_, S> {
     }
 }
 
-pub(super) fn all_finite<T: Element>(row: ArrayView1<T>) -> bool {
+pub(crate) fn all_finite<T: Element>(row: ArrayView1<T>) -> bool {
     row.fold(true, |all, &x| all & is_finite(x.widen()))
 }
 

@@ -2,11 +2,11 @@
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 
-use super::caches::LINE;
+use crate::caches::LINE;
 
 /// The first entry of a dense matrix, and the bytes from one row, and one column, to the next.
 #[derive(Clone, Copy)]
-pub(super) struct Dense {
+pub(crate) struct Dense {
     pub start: *mut u8,
     pub strides: [isize; 2],
 }

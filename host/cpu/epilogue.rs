@@ -3,22 +3,23 @@
 //! Zero times anything finite is zero, and times anything else NaN. So a vector that adds up zero
 //! times each result, the *poison*, ends as NaN exactly when a result is not finite.
 
-use super::caches::LINE;
-use super::dense::Dense;
-use super::packed::NO_ROW;
-use super::simd::{Stored, Vector};
-use crate::element::Real;
-use crate::{Element, Precision};
+use spblock_core::element::Real;
+use spblock_core::{Element, Precision};
+
+use crate::caches::LINE;
+use crate::dense::Dense;
+use crate::packed::NO_ROW;
+use crate::simd::{Stored, Vector};
 
 /// The most sums in a vector of any level.
-pub(super) const MOST_LANES: usize = 16;
+pub(crate) const MOST_LANES: usize = 16;
 
 /// [`finish`], compiled for a level and a type of C.
-pub(super) type Finish<S> = unsafe fn(&Sums<S>, &Target<S>) -> bool;
+pub(crate) type Finish<S> = unsafe fn(&Sums<S>, &Target<S>) -> bool;
 
 /// C, and how it is updated.
 #[derive(Clone, Copy)]
-pub(super) struct Target<S> {
+pub(crate) struct Target<S> {
     pub c: Dense,
     pub alpha: S,
     pub beta: S,
@@ -27,7 +28,7 @@ pub(super) struct Target<S> {
 }
 
 /// Rows of AB in memory, which [`finish`] may overwrite.
-pub(super) struct Sums<'a, S> {
+pub(crate) struct Sums<'a, S> {
     /// The row of C that each belongs to. Those of [`NO_ROW`] are left out.
     pub rows: &'a [u32],
     pub start: *mut S,
@@ -43,7 +44,7 @@ pub(super) struct Sums<'a, S> {
 ///
 /// The machine has the instructions of `V`.
 #[inline(always)]
-pub(super) unsafe fn taint<V: Vector, T: Stored<V>>(poison: V, result: V) -> V {
+pub(crate) unsafe fn taint<V: Vector, T: Stored<V>>(poison: V, result: V) -> V {
     // Times this, an f32 overflows where rounding it to `T` does. The factor for bf16 also makes a
     // subnormal number inexact, so that the processor flags what the rounding may turn into zero.
     let headroom = const {
@@ -71,7 +72,7 @@ pub(super) unsafe fn taint<V: Vector, T: Stored<V>>(poison: V, result: V) -> V {
 /// The machine has the instructions of `V`. C holds `T` and is valid for the rows and columns, and
 /// no other thread uses that part of it. Under `stream`, a fence follows.
 #[inline(always)]
-pub(super) unsafe fn finish<V: Vector, T: Stored<V>>(
+pub(crate) unsafe fn finish<V: Vector, T: Stored<V>>(
     sums: &Sums<V::Scalar>,
     target: &Target<V::Scalar>,
 ) -> bool {
@@ -147,7 +148,7 @@ unsafe fn stream_lines<V: Vector>(from: *const u8, to: *mut u8, bytes: usize) {
 /// Copies an even number of `bytes` below a cache line, in two moves that may overlap. The C
 /// library's copy would cost a call, and the vector registers with it.
 #[inline(always)]
-pub(super) unsafe fn copy_short(from: *const u8, to: *mut u8, bytes: usize) {
+pub(crate) unsafe fn copy_short(from: *const u8, to: *mut u8, bytes: usize) {
     macro_rules! first_that_fits {
         ($($size:literal)+) => {
             $(if bytes >= $size {
@@ -165,13 +166,13 @@ pub(super) unsafe fn copy_short(from: *const u8, to: *mut u8, bytes: usize) {
 }
 
 #[inline(always)]
-pub(super) fn is_zero<V: Vector>(vector: V) -> bool {
+pub(crate) fn is_zero<V: Vector>(vector: V) -> bool {
     // SAFETY: a vector is `LANES` scalars.
     let lanes = unsafe { std::slice::from_raw_parts((&raw const vector).cast(), V::LANES) };
     lanes.iter().fold(true, |all, &lane: &V::Scalar| all & (lane == zero()))
 }
 
 #[inline(always)]
-pub(super) fn zero<T: Element>() -> T {
+pub(crate) fn zero<T: Element>() -> T {
     T::zero()
 }

@@ -6,34 +6,34 @@
 //! four rows of one length that share nothing but their loop.
 //!
 //! A kernel only ever overwrites contiguous rows, and makes no call, so that short rows cost little.
-//! For all else, [`staging`](super::staging) points it at a buffer.
+//! For all else, [`staging`](crate::staging) points it at a buffer.
 //!
 //! Everything here is inlined into an entry point that enables the instructions. Closures would
 //! not inherit them, so vectors are handled in index loops.
 
 #![allow(clippy::needless_range_loop, reason = "constant bounds unroll into registers")]
 
-use super::caches::LINE;
-use super::dense::Dense;
-use super::epilogue::{self, zero};
-use super::packed::{Cursor, NO_ROW};
-use super::segment::{Sums, segment};
-use super::simd::{Stored, Vector};
-use super::source::{Access, Fit, Source, is_mixed};
+use crate::caches::LINE;
+use crate::dense::Dense;
+use crate::epilogue::{self, zero};
+use crate::packed::{Cursor, NO_ROW};
+use crate::segment::{Sums, segment};
+use crate::simd::{Stored, Vector};
+use crate::source::{Access, Fit, Source, is_mixed};
 
 /// A fourth row would halve the strip and double the loops.
-pub(super) const TRIO_HEIGHT: usize = 3;
+pub(crate) const TRIO_HEIGHT: usize = 3;
 /// Enough sums to hide the latency of a multiply-add.
-pub(super) const QUAD_HEIGHT: usize = 4;
+pub(crate) const QUAD_HEIGHT: usize = 4;
 /// The rows of the GEMM micro-kernel.
-pub(super) const BLOCK_HEIGHT: usize = 6;
+pub(crate) const BLOCK_HEIGHT: usize = 6;
 
 /// [`multiply`], compiled for a level, a type of B and a shape.
-pub(super) type Kernel<S> = unsafe fn(&mut Cursor<S>, usize, &Operands<S>) -> bool;
+pub(crate) type Kernel<S> = unsafe fn(&mut Cursor<S>, usize, &Operands<S>) -> bool;
 
 /// The same columns of B and of C. The rows of both are contiguous.
 #[derive(Clone, Copy)]
-pub(super) struct Operands<S> {
+pub(crate) struct Operands<S> {
     pub b: Dense,
     pub c: Dense,
     /// At least the fewest that the strip covers, and no more than it has if it is narrow. A
@@ -46,7 +46,7 @@ pub(super) struct Operands<S> {
 
 /// How the results are written.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Store {
+pub(crate) enum Store {
     /// In the type of B.
     Plain,
     /// The same, but past the caches. Every strip of C must be whole cache lines.
@@ -64,7 +64,7 @@ pub(super) enum Store {
 /// `operands` is valid for their rows and columns, its `access` is true of B, and no other thread
 /// uses that part of C. If C is streamed, a fence follows.
 #[inline(always)]
-pub(super) unsafe fn multiply<V, P, const HEIGHT: usize, const WIDTH: usize, const NARROW: bool>(
+pub(crate) unsafe fn multiply<V, P, const HEIGHT: usize, const WIDTH: usize, const NARROW: bool>(
     start: &mut Cursor<V::Scalar>,
     segments: usize,
     operands: &Operands<V::Scalar>,

@@ -7,17 +7,18 @@ use std::alloc::{Layout, alloc, dealloc};
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use super::caches::LINE;
-use super::dense::Dense;
-use super::epilogue::{MOST_LANES, copy_short, zero};
-use super::simd::{Stored, Vector, opaque, prefetch};
-use crate::{Error, ErrorKind, Result, memory};
+use spblock_core::{Error, ErrorKind, Result, memory};
+
+use crate::caches::LINE;
+use crate::dense::Dense;
+use crate::epilogue::{MOST_LANES, copy_short, zero};
+use crate::simd::{Stored, Vector, opaque, prefetch};
 
 const HUGE_PAGE: usize = 2 << 20;
 
 /// Uninitialised, aligned memory that only grows.
 #[derive(Default)]
-pub(super) struct Buffer(Option<(NonNull<u8>, Layout)>);
+pub(crate) struct Buffer(Option<(NonNull<u8>, Layout)>);
 
 // SAFETY: a buffer owns its memory, and gives access to it only through raw pointers.
 unsafe impl Send for Buffer {}
@@ -72,11 +73,11 @@ impl Drop for Buffer {
 }
 
 /// [`pack`], compiled for a level and two types.
-pub(super) type Pack = unsafe fn(&Transfer);
+pub(crate) type Pack = unsafe fn(&Transfer);
 
 /// Some rows of B.
 #[derive(Clone)]
-pub(super) enum Rows<'a> {
+pub(crate) enum Rows<'a> {
     All(Range<u32>),
     Listed(&'a [u32]),
 }
@@ -115,7 +116,7 @@ impl Rows<'_> {
 }
 
 /// The first `columns` entries of some rows of B, and the panel that they go to.
-pub(super) struct Transfer<'a> {
+pub(crate) struct Transfer<'a> {
     pub from: Dense,
     pub rows: Rows<'a>,
     pub columns: usize,
@@ -133,7 +134,7 @@ pub(super) struct Transfer<'a> {
 /// The machine has the instructions of `V`. `columns` is at most `width`, both matrices are valid
 /// for the rows, and no other thread uses those rows of the panel.
 #[inline(always)]
-pub(super) unsafe fn pack<V: Vector, T: Stored<V>, P: Stored<V>>(transfer: &Transfer) {
+pub(crate) unsafe fn pack<V: Vector, T: Stored<V>, P: Stored<V>>(transfer: &Transfer) {
     /// Rows transposed together, so that a cache line of a column-major B is read at one go.
     const BATCH: usize = 16;
     /// How many bytes ahead B is prefetched.

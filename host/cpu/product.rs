@@ -5,22 +5,22 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ndarray::{ArrayView2, ArrayViewMut2};
+use spblock_core::simd::Simd;
+use spblock_core::vectorise::Vectoriser;
+use spblock_core::{Element, Result};
 
-use super::caches::LINE;
-use super::dense::Dense;
-use super::epilogue::Target;
-use super::kernel::{Operands, Store};
-use super::packed::Run;
-use super::panel::{Buffer, Rows, Transfer};
-use super::schedule::{Band, Origin, Profile, Schedule};
-use super::simd::fence;
-use super::staging::{self, Stage};
-use super::strips::Kernels;
-use super::team::{Team, lock};
-use super::underflow;
-use crate::simd::Simd;
-use crate::vectorise::Vectoriser;
-use crate::{Element, Result};
+use crate::caches::LINE;
+use crate::dense::Dense;
+use crate::epilogue::Target;
+use crate::kernel::{Operands, Store};
+use crate::packed::Run;
+use crate::panel::{Buffer, Rows, Transfer};
+use crate::schedule::{Band, Origin, Profile, Schedule};
+use crate::simd::fence;
+use crate::staging::{self, Stage};
+use crate::strips::Kernels;
+use crate::team::{Team, lock};
+use crate::underflow;
 
 /// Rows of B in one task of packing a shared panel.
 const PACKING_TASK: usize = 512;
@@ -31,10 +31,10 @@ const THEFT: usize = 10_000;
 ///
 /// # Safety
 ///
-/// The runs are laid out as [`packed`](super::packed) says. Each row of the profile's shape is
+/// The runs are laid out as [`packed`](crate::packed) says. Each row of the profile's shape is
 /// in exactly one window of one chunk, no window but a quad is taller than the profile says, and
 /// every column is among its used rows of B.
-pub(super) unsafe trait Chunked<S>: Sync {
+pub(crate) unsafe trait Chunked<S>: Sync {
     fn profile(&self) -> Profile<'_>;
 
     /// Visits the runs of a chunk, or returns false if it has a column outside the matrix.
@@ -48,7 +48,7 @@ pub(super) unsafe trait Chunked<S>: Sync {
 
 /// One worker's room for a chunk that is not stored in the kernels' form.
 #[derive(Default)]
-pub(super) struct Scratch {
+pub(crate) struct Scratch {
     pub rows: Vec<u32>,
     pub counts: Vec<u32>,
     /// The counts of long rows.
@@ -66,7 +66,7 @@ struct Desk {
 
 /// What a product needs besides its operands, kept from one to the next.
 #[derive(Default)]
-pub(super) struct Workspace {
+pub(crate) struct Workspace {
     pub team: Team,
     pub buffers: Vec<Buffer>,
     desks: Vec<Mutex<Desk>>,
@@ -89,7 +89,7 @@ impl Workspace {
 
 /// What a product met with.
 #[derive(Default)]
-pub(super) struct Outcome {
+pub(crate) struct Outcome {
     /// An entry of C became NaN or infinite.
     pub not_finite: AtomicBool,
     /// A result may have been rounded to zero.
@@ -99,7 +99,7 @@ pub(super) struct Outcome {
 }
 
 /// C = αAB + βC, with B and C borrowed for `'a`, for any A of `shape`.
-pub(super) struct Product<'a, S: 'static> {
+pub(crate) struct Product<'a, S: 'static> {
     /// For the machine's level, and the type of B and C.
     pub kernels: &'static Kernels<S>,
     vectoriser: Vectoriser,
@@ -120,7 +120,7 @@ impl<'a, S: Element> Product<'a, S> {
         mut c: ArrayViewMut2<'a, T>,
     ) -> Self {
         assert_eq!(b.ncols(), c.ncols());
-        let kernels = simd.kernels::<T>();
+        let kernels = crate::simd::kernels::<T>(simd);
         Self {
             kernels,
             vectoriser: Vectoriser::up_to(simd),

@@ -1,18 +1,19 @@
 //! How A is stored, apart from its values: what a plan keeps in order to take new ones.
 
-use super::borrowed::Borrowed;
-use super::checked::Operand;
-use super::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
-use super::model::Costs;
-use super::packed::{Packed, RowSets, Shape};
-use super::slabs::Slabs;
-use crate::blocking::{ColumnPartition, Grouping};
-use crate::format::vbr::VbrLayout;
-use crate::matrix::Csr;
-use crate::{Element, Format, Result};
+use spblock_core::blocking::{ColumnPartition, Grouping};
+use spblock_core::format::vbr::VbrLayout;
+use spblock_core::matrix::Csr;
+use spblock_core::{Element, Format, Result};
+
+use crate::borrowed::Borrowed;
+use crate::checked::Operand;
+use crate::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
+use crate::model::Costs;
+use crate::packed::{Packed, RowSets, Shape};
+use crate::slabs::Slabs;
 
 #[derive(Clone)]
-pub(super) enum Recipe {
+pub(crate) enum Recipe {
     /// The CSR arrays as they are.
     Rows,
     /// Single rows, and any trios.
@@ -26,7 +27,7 @@ pub(super) enum Recipe {
 }
 
 #[derive(Clone)]
-pub(super) struct Windows {
+pub(crate) struct Windows {
     pub sets: RowSets,
     /// The height of the tallest group that the sets were cut from. It is 1 for the format csr.
     pub tallest: usize,
@@ -39,7 +40,7 @@ pub(super) struct Windows {
 }
 
 /// A, stored by a recipe.
-pub(super) enum Form<S> {
+pub(crate) enum Form<S> {
     Rows(Csr<S>),
     Packed(Packed<S>),
     Slabs(Slabs<S>),

@@ -1,21 +1,21 @@
 //! New values for a stored A, in one pass: each is gathered from its place in CSR order.
 
 use rayon::prelude::*;
+use spblock_core::matrix::{Csr, Sparsity};
+use spblock_core::{Element, Error, ErrorKind, Result, memory};
 
-use super::packed::NO_ROW;
-use super::recipe::Form;
-use crate::matrix::{Csr, Sparsity};
-use crate::{Element, Error, ErrorKind, Result, memory};
+use crate::packed::NO_ROW;
+use crate::recipe::Form;
 
 /// Fewer values than this are gathered on the calling thread.
 const POOL_VALUES: usize = 1 << 16;
 
 /// For each chunk, and each of its values, the place in CSR order. A place past the end stands for
 /// a zero that pads.
-pub(super) type Sources = Vec<Vec<u32>>;
+pub(crate) type Sources = Vec<Vec<u32>>;
 
 /// A chunk of any form, as a store of A's values.
-pub(super) trait Stock<S>: Send + Sync {
+pub(crate) trait Stock<S>: Send + Sync {
     fn values_mut(&mut self) -> &mut [S];
 
     /// Visits those values in order, with their rows and columns. A zero that no row of C gets has

@@ -4,13 +4,14 @@
 
 use std::ops::Range;
 
-use super::caches::{CACHES, LINE, Misses};
-use super::packed::{LOOKAHEAD, ROW_WORK, Shape};
-use super::panel::Rows;
-use super::product::Product;
-use super::source::Access;
-use super::strips::Strip;
-use crate::Element;
+use spblock_core::Element;
+
+use crate::caches::{CACHES, LINE, Misses};
+use crate::packed::{LOOKAHEAD, ROW_WORK, Shape};
+use crate::panel::Rows;
+use crate::product::Product;
+use crate::source::Access;
+use crate::strips::Strip;
 
 /// What it costs to copy a cache line of B to a panel, in misses. That doubles for a part of a row,
 /// since the processor also fetches the lines beside it.
@@ -27,7 +28,7 @@ const THREAD_WORK: usize = 5_000;
 const WAKING_WORK: usize = 40_000;
 
 /// What the schedule knows of A.
-pub(super) struct Profile<'a> {
+pub(crate) struct Profile<'a> {
     pub shape: (usize, usize),
     pub chunks: usize,
     /// The stored values, with any padding.
@@ -52,7 +53,7 @@ impl Profile<'_> {
 
 /// Where the kernels read B.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Origin {
+pub(crate) enum Origin {
     /// In the caller's array.
     Direct,
     /// In a panel that each thread packs for itself, and so has in its own cache.
@@ -62,7 +63,7 @@ pub(super) enum Origin {
 }
 
 /// Columns of C that are all treated alike.
-pub(super) struct Band<S: 'static> {
+pub(crate) struct Band<S: 'static> {
     pub columns: Range<usize>,
     pub strip: &'static Strip<S>,
     /// The columns that one pass over A covers: one strip if B is packed, and otherwise all.
@@ -79,7 +80,7 @@ pub(super) struct Band<S: 'static> {
 
 /// The threads for `work` multiply-adds on each of so many `vectors`. A small product does not
 /// look at the pool, which would start its threads.
-pub(super) fn workers(work: usize, vectors: usize) -> usize {
+pub(crate) fn workers(work: usize, vectors: usize) -> usize {
     let each = if rayon::current_thread_index().is_some() { THREAD_WORK } else { WAKING_WORK };
     match work.saturating_mul(vectors) / each {
         0 | 1 => 1,
@@ -89,13 +90,13 @@ pub(super) fn workers(work: usize, vectors: usize) -> usize {
 
 /// Whether to store C past the caches, which spares reading it and leaves them to B. A C of up to
 /// `least` bytes is not.
-pub(super) fn streams<S: Element>(product: &Product<S>, least: usize) -> bool {
+pub(crate) fn streams<S: Element>(product: &Product<S>, least: usize) -> bool {
     let element = product.kernels.element;
     let large = product.shape.0.saturating_mul(product.n * element) > least;
     large && product.target.beta.is_zero() && product.target.c.is_contiguous(element)
 }
 
-pub(super) struct Schedule<'a, S: 'static> {
+pub(crate) struct Schedule<'a, S: 'static> {
     a: &'a Profile<'a>,
     product: &'a Product<'a, S>,
 }

@@ -8,26 +8,26 @@ use std::ops::Range;
 
 use ndarray::{ArrayView2, CowArray, Ix2};
 use num_traits::Zero;
+use spblock_core::matrix::Sparsity;
+use spblock_core::simd::Simd;
+use spblock_core::{Element, Result, memory};
 
-use super::caches::{CACHES, LINE};
-use super::dense::Dense;
-use super::schedule::workers;
-use super::simd::dots::{Dots, dot_kernel};
-use super::simd::{Stored, prefetch};
-use super::team::Team;
-use crate::matrix::Sparsity;
-use crate::simd::Simd;
-use crate::{Element, Result, memory};
+use crate::caches::{CACHES, LINE};
+use crate::dense::Dense;
+use crate::schedule::workers;
+use crate::simd::dots::{Dots, dot_kernel};
+use crate::simd::{Stored, prefetch};
+use crate::team::Team;
 
 /// The nonzeros that are multiplied at once.
-pub(super) const ABREAST: usize = 4;
+pub(crate) const ABREAST: usize = 4;
 /// The cache lines of Y that one task reads.
 const TASK_LINES: usize = 1 << 13;
 /// The cache lines of Y that are asked for ahead of their use.
 const LINES_AHEAD: usize = 64;
 
 /// The operands of a kernel. X and Y have `n` columns, with no gaps between them.
-pub(super) struct Factors<'a, S> {
+pub(crate) struct Factors<'a, S> {
     a: &'a Sparsity,
     x: Dense,
     y: Dense,
@@ -41,7 +41,7 @@ pub(super) struct Factors<'a, S> {
 unsafe impl<S> Sync for Factors<'_, S> {}
 
 /// Sets `dots`, in CSR order, to X·Yᵀ at the nonzeros of `a`.
-pub(super) fn sddmm<T: Element>(
+pub(crate) fn sddmm<T: Element>(
     simd: Simd,
     a: &Sparsity,
     x: ArrayView2<T>,
@@ -109,7 +109,7 @@ impl<S> Factors<'_, S> {
 /// The machine has the instructions of `V`, X and Y hold `T`, and `n` is at least `V::LANES`.
 /// `places` are some of A's, at least one, and no other thread uses their results.
 #[inline(always)]
-pub(super) unsafe fn in_vectors<V: Dots, T: Stored<V>>(
+pub(crate) unsafe fn in_vectors<V: Dots, T: Stored<V>>(
     factors: &Factors<V::Scalar>,
     places: Range<usize>,
 ) {
@@ -221,7 +221,7 @@ unsafe fn add_products<V: Dots, T: Stored<V>>(
 ///
 /// # Safety
 /// As there, with any `n`.
-pub(super) unsafe fn in_scalars<T: Element>(factors: &Factors<T::Sum>, places: Range<usize>) {
+pub(crate) unsafe fn in_scalars<T: Element>(factors: &Factors<T::Sum>, places: Range<usize>) {
     for (x, span) in factors.rows::<T>(places) {
         for (place, &column) in span.clone().zip(&factors.a.columns()[span]) {
             let y = factors.y.row(column).cast::<T>();

@@ -4,17 +4,17 @@
 
 #![allow(clippy::needless_range_loop, reason = "constant bounds unroll into registers")]
 
-use super::epilogue::zero;
-use super::kernel::{BLOCK_HEIGHT, QUAD_HEIGHT, TRIO_HEIGHT};
-use super::packed::Cursor;
-use super::simd::{Stored, Vector, opaque};
-use super::source::{Row, Source};
+use crate::epilogue::zero;
+use crate::kernel::{BLOCK_HEIGHT, QUAD_HEIGHT, TRIO_HEIGHT};
+use crate::packed::Cursor;
+use crate::simd::{Stored, Vector, opaque};
+use crate::source::{Row, Source};
 
-pub(super) type Sums<V, const HEIGHT: usize, const WIDTH: usize> = [[V; WIDTH]; HEIGHT];
+pub(crate) type Sums<V, const HEIGHT: usize, const WIDTH: usize> = [[V; WIDTH]; HEIGHT];
 
 /// The sums of the next segment.
 #[inline(always)]
-pub(super) unsafe fn segment<V, P, const HEIGHT: usize, const WIDTH: usize, const NARROW: bool>(
+pub(crate) unsafe fn segment<V, P, const HEIGHT: usize, const WIDTH: usize, const NARROW: bool>(
     cursor: &mut Cursor<V::Scalar>,
     source: Source<P>,
 ) -> Sums<V, HEIGHT, WIDTH>

@@ -3,13 +3,13 @@
 //! A strip of several vectors also covers any width down to half of its own, with no masks and no
 //! padding: its right half moves left until it ends at the edge, and overlaps the left half.
 
-use super::caches::LINE;
-use super::dense::Dense;
-use super::simd::{Stored, Vector, opaque, prefetch};
+use crate::caches::LINE;
+use crate::dense::Dense;
+use crate::simd::{Stored, Vector, opaque, prefetch};
 
 /// How a strip lies over the columns that it covers.
 #[derive(Clone, Copy)]
-pub(super) struct Fit {
+pub(crate) struct Fit {
     /// The columns by which its halves overlap.
     overlap: usize,
     /// The columns by which it is [turned](Vector::IS_TURNED).
@@ -36,7 +36,7 @@ impl Fit {
 
 /// A strip of one row.
 #[derive(Clone, Copy)]
-pub(super) struct Row<P> {
+pub(crate) struct Row<P> {
     /// The addresses from which the vectors of each half count.
     halves: [*const P; 2],
     turn: usize,
@@ -45,7 +45,7 @@ pub(super) struct Row<P> {
 /// Whether a strip of so many vectors is read two at a time, by [`Stored::read_mixed`]. The two must be
 /// in the same half.
 #[inline(always)]
-pub(super) const fn is_mixed(width: usize) -> bool {
+pub(crate) const fn is_mixed(width: usize) -> bool {
     width >= 4
 }
 
@@ -88,12 +88,12 @@ impl<P> Row<P> {
 
 /// How a kernel gets at the rows of B.
 #[derive(Clone, Copy)]
-pub(super) struct Access {
+pub(crate) struct Access {
     /// Whether strips are turned, where there are kernels for that. B then has whole strips.
     pub turns: bool,
     /// Whether each row that is read starts less than 4 GiB after the first.
     pub is_compact: bool,
-    /// How many steps ahead it prefetches, at most [`LOOKAHEAD`](super::packed::LOOKAHEAD); 0 for not at all.
+    /// How many steps ahead it prefetches, at most [`LOOKAHEAD`](crate::packed::LOOKAHEAD); 0 for not at all.
     pub ahead: usize,
     /// Whether it prefetches every line of a long strip, or leaves most for the processor to guess.
     pub whole: bool,
@@ -101,7 +101,7 @@ pub(super) struct Access {
 
 /// One strip of B.
 #[derive(Clone, Copy)]
-pub(super) struct Source<P> {
+pub(crate) struct Source<P> {
     first: Row<P>,
     stride: isize,
     pub access: Access,

@@ -3,14 +3,15 @@
 //! Those of a long window do, to be added up. All do where C is strided, is narrower than a kernel,
 //! holds another type than the kernel reads, is streamed in parts of cache lines, or is added to.
 
-use super::caches::LINE;
-use super::dense::Dense;
-use super::epilogue::{Sums, Target};
-use super::kernel::{BLOCK_HEIGHT, Operands, Store};
-use super::packed::{Cursor, NO_ROW, Run, SEGMENT, Shape};
-use super::simd::{Vector, prefetch};
-use super::strips::Strip;
-use crate::Element;
+use spblock_core::Element;
+
+use crate::caches::LINE;
+use crate::dense::Dense;
+use crate::epilogue::{Sums, Target};
+use crate::kernel::{BLOCK_HEIGHT, Operands, Store};
+use crate::packed::{Cursor, NO_ROW, Run, SEGMENT, Shape};
+use crate::simd::{Vector, prefetch};
+use crate::strips::Strip;
 
 /// The bytes in a row of the widest strip.
 const ROW_BYTES: usize = 8 * LINE;
@@ -23,7 +24,7 @@ const BATCH_ROWS: usize = 64;
 const GROUP: usize = 8;
 
 /// The bytes in a stage: room for a group, and for one sum for each bit of the number of groups.
-pub(super) const BYTES: usize =
+pub(crate) const BYTES: usize =
     (GROUP + (u32::MAX as usize / SEGMENT).ilog2() as usize + 1) * BLOCK_HEIGHT * ROW_BYTES;
 
 /// The rows of the stage, as a kernel takes them.
@@ -37,7 +38,7 @@ static ROWS: [u32; BATCH_ROWS] = {
 const _: () = assert!(GROUP * BLOCK_HEIGHT <= BATCH_ROWS);
 
 /// One worker's stage, and what it is between.
-pub(super) struct Stage<'a, S: 'static> {
+pub(crate) struct Stage<'a, S: 'static> {
     pub start: *mut S,
     pub strip: &'static Strip<S>,
     /// Its columns may be fewer than the strip covers, if B is padded.
@@ -144,7 +145,7 @@ impl<S: Element> Stage<'_, S> {
 }
 
 /// [`fold`], compiled for a level.
-pub(super) type Fold<S> = unsafe fn(*mut S, usize, usize, usize);
+pub(crate) type Fold<S> = unsafe fn(*mut S, usize, usize, usize);
 
 /// Takes sets of `size` sums, and replaces them by so many `totals`, of `each` consecutive sets.
 ///
@@ -152,7 +153,7 @@ pub(super) type Fold<S> = unsafe fn(*mut S, usize, usize, usize);
 ///
 /// The machine has the instructions of `V`. `size` is whole vectors, and `sums` has all the sets.
 #[inline(always)]
-pub(super) unsafe fn fold<V: Vector>(
+pub(crate) unsafe fn fold<V: Vector>(
     sums: *mut V::Scalar,
     size: usize,
     totals: usize,

@@ -3,20 +3,21 @@
 //! A *strip* is a run of columns of B and C that a kernel keeps in registers. The table is generic
 //! only over `S`, the type of the sums, so the code that uses it is the same for f32, f16 and bf16.
 
-use super::caches::CACHES;
-use super::epilogue::Finish;
-use super::kernel::Kernel;
-use super::packed::Shape;
-use super::panel::Pack;
-use super::slabs::Pieces;
-use super::source::Access;
-use super::staging::Fold;
-use crate::Element;
+use spblock_core::Element;
 
-pub(super) type ByShape<S> = [Option<Kernel<S>>; Shape::COUNT];
+use crate::caches::CACHES;
+use crate::epilogue::Finish;
+use crate::kernel::Kernel;
+use crate::packed::Shape;
+use crate::panel::Pack;
+use crate::slabs::Pieces;
+use crate::source::Access;
+use crate::staging::Fold;
+
+pub(crate) type ByShape<S> = [Option<Kernel<S>>; Shape::COUNT];
 
 /// The kernels for one width of C. With several vectors, they also cover any width down to half of it.
-pub(super) struct Strip<S> {
+pub(crate) struct Strip<S> {
     pub columns: usize,
     /// The fewest columns that it covers. For fewer, B is padded with zeros in a panel.
     pub least: usize,
@@ -41,7 +42,7 @@ impl<S> Strip<S> {
 }
 
 /// The slab kernel for one width of C.
-pub(super) struct SlabStrip<S> {
+pub(crate) struct SlabStrip<S> {
     pub columns: usize,
     pub kernel: unsafe fn(&Pieces<S>),
     /// Widens B to the type of the sums.
@@ -49,7 +50,7 @@ pub(super) struct SlabStrip<S> {
     pub finish: Finish<S>,
 }
 
-pub(super) struct Kernels<S: 'static> {
+pub(crate) struct Kernels<S: 'static> {
     /// The sums in a vector register.
     pub lanes: usize,
     /// The bytes in an entry of B and C.

@@ -24,12 +24,12 @@ struct Seat {
 }
 
 #[derive(Default)]
-pub(super) struct Team {
+pub(crate) struct Team {
     seats: Vec<Seat>,
 }
 
 /// One worker's tasks, which come in runs of consecutive numbers.
-pub(super) struct Tasks<'a> {
+pub(crate) struct Tasks<'a> {
     /// Below the number of workers, and different for each.
     pub worker: usize,
     seats: &'a [Seat],
@@ -146,7 +146,7 @@ impl Iterator for Tasks<'_> {
 }
 
 /// No lock of the back end guards anything that a panic could leave half changed.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

@@ -1,15 +1,16 @@
 //! Cutting the caller's groups of rows into trios, which fit the registers.
 
-use super::kernel::TRIO_HEIGHT;
-use super::model::Costs;
-use super::packed::{Merged, RowSets};
-use crate::blocking::{Grouping, MAX_HEIGHT};
-use crate::format::tiles::windows;
-use crate::matrix::Sparsity;
+use spblock_core::blocking::{Grouping, MAX_HEIGHT};
+use spblock_core::format::tiles::windows;
+use spblock_core::matrix::Sparsity;
+
+use crate::kernel::TRIO_HEIGHT;
+use crate::model::Costs;
+use crate::packed::{Merged, RowSets};
 
 /// The trios of each group in turn. Those of a taller group are of rows that are alike, and follow
 /// each other, so that what they still share is found in the first-level cache.
-pub(super) fn cut(a: &Sparsity, grouping: &Grouping) -> RowSets {
+pub(crate) fn cut(a: &Sparsity, grouping: &Grouping) -> RowSets {
     let (mut sets, mut entries, mut masks) = (RowSets::new(), Vec::new(), Vec::new());
     let tall = grouping.groups().any(|rows| rows.len() > MAX_HEIGHT);
     let height = MAX_HEIGHT - usize::from(tall) * (MAX_HEIGHT % TRIO_HEIGHT);
@@ -49,7 +50,7 @@ pub(super) fn cut(a: &Sparsity, grouping: &Grouping) -> RowSets {
 }
 
 /// The cycles of a product in which each of `sets` is a trio, or single rows if that is cheaper.
-pub(super) fn cycles(a: &Sparsity, sets: &RowSets, costs: &Costs) -> f64 {
+pub(crate) fn cycles(a: &Sparsity, sets: &RowSets, costs: &Costs) -> f64 {
     let mut merged = Merged::default();
     let cycles = (0..sets.count()).map(|set| sets.get(set)).map(|rows| {
         merged.fill(std::array::from_fn(|line| {

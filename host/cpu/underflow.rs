@@ -2,7 +2,7 @@
 
 /// What `work` returns, and whether it rounded a result below the normal numbers. Where the
 /// processor is not asked, that is always assumed.
-pub(super) fn during<R>(work: impl FnOnce() -> R) -> (R, bool) {
+pub(crate) fn during<R>(work: impl FnOnce() -> R) -> (R, bool) {
     take_flag();
     (work(), take_flag())
 }

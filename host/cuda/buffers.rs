@@ -3,25 +3,25 @@
 use std::ops::Range;
 
 use cust::sys::CUstream;
+use spblock_core::{Element, Error, ErrorKind, Result};
+use spblock_shared::arguments::Dense;
 
-use super::launch::Operands;
-use super::resident::Resident;
-use super::shared::arguments::Dense;
-use super::workspace::Workspace;
-use crate::{Element, Error, ErrorKind, Result};
+use crate::launch::Operands;
+use crate::resident::Resident;
+use crate::workspace::Workspace;
 
 /// A row-major matrix on the device, as a caller gives it.
 #[derive(Clone, Copy)]
-pub(crate) struct Given {
-    pub(crate) address: u64,
+pub struct Given {
+    pub address: u64,
     /// The entries from the start of one row to that of the next.
-    pub(crate) leading: usize,
+    pub leading: usize,
     /// The entries in its buffer, if that is known.
-    pub(crate) length: Option<usize>,
+    pub length: Option<usize>,
 }
 
 /// The operands of C = αAB + βC, checked against a matrix and a workspace.
-pub(crate) struct Checked<'a, S> {
+pub struct Checked<'a, S> {
     a: &'a Resident,
     workspace: &'a mut Workspace,
     /// `None` if C is empty.
@@ -31,7 +31,7 @@ pub(crate) struct Checked<'a, S> {
 impl<'a, S: Element> Checked<'a, S> {
     /// Fails if a matrix of `T` does not fit its buffer, if the two overlap, or if the workspace
     /// is another plan's.
-    pub(crate) fn new<T: Element<Sum = S>>(
+    pub fn new<T: Element<Sum = S>>(
         a: &'a Resident,
         (alpha, beta): (S, S),
         (b, c): (Given, Given),
@@ -54,9 +54,9 @@ impl<'a, S: Element> Checked<'a, S> {
     /// Enqueues the product or, without `converting`, only its main launch once more.
     ///
     /// # Safety
-    /// As for [`Plan::multiply_raw`](crate::Plan::multiply_raw), and the matrix is that of a plan
+    /// As for `Plan::multiply_raw`, and the matrix is that of a plan
     /// for the `T` of [`Self::new`].
-    pub(crate) unsafe fn enqueue(self, converting: bool, stream: CUstream) -> Result<()> {
+    pub unsafe fn enqueue(self, converting: bool, stream: CUstream) -> Result<()> {
         let Some(operands) = self.operands else { return Ok(()) };
         let _current = self.a.gpu.enter()?;
         // SAFETY: `new` has checked the sizes, the overlap and the workspace, and the caller
@@ -67,7 +67,7 @@ impl<'a, S: Element> Checked<'a, S> {
 
 impl Given {
     /// The matrix of `rows` x `n` entries of `size`, and the addresses from its first to its last.
-    pub(super) fn locate(
+    pub(crate) fn locate(
         self,
         name: &str,
         (rows, n): (usize, u32),

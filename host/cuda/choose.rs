@@ -3,17 +3,18 @@
 use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::Arc;
 
-use super::driver::Gpu;
-use super::kernel::convert::Pass;
-use super::kernel::{TileShape, Variant, check_precision, is_narrow};
-use super::pack::{Counts, Survey};
-use super::recipe::{Blocked, Parts, Recipe, used_columns};
-use super::schedule::Setting;
-use super::search;
-use super::workspace::MAX_COLUMNS;
-use crate::blocking::{Grouping, MAX_HEIGHT, sample};
-use crate::matrix::Sparsity;
-use crate::{Error, ErrorKind, Format, PlanOptions, Precision, Result, memory};
+use spblock_core::blocking::{MAX_HEIGHT, sample};
+use spblock_core::matrix::Sparsity;
+use spblock_core::{Error, ErrorKind, Format, PlanOptions, Precision, Result, memory};
+
+use crate::driver::Gpu;
+use crate::kernel::convert::Pass;
+use crate::kernel::{TileShape, Variant, check_precision, is_narrow};
+use crate::pack::{Counts, Packing, Run, Survey};
+use crate::recipe::{Blocked, Parts, Recipe, used_columns};
+use crate::schedule::Setting;
+use crate::search;
+use crate::workspace::MAX_COLUMNS;
 
 /// Estimates within this factor of each other are closer than the model can tell.
 const NEAR_TIE: f64 = 1.08;
@@ -24,25 +25,25 @@ const LEAST_DENSITY: f64 = 0.05;
 type Surveys = BTreeMap<u32, Arc<Survey>>;
 
 /// A recipe with its estimated cost, and its blocking in words.
-pub(super) struct Candidate {
-    pub(super) recipe: Recipe,
-    pub(super) parts: Parts,
-    pub(super) blocking: String,
+pub(crate) struct Candidate {
+    pub(crate) recipe: Recipe,
+    pub(crate) parts: Parts,
+    pub(crate) blocking: String,
     clocks: f64,
     bytes: f64,
     underfills: bool,
 }
 
 /// The outcome of choosing.
-pub(super) struct Chosen {
-    pub(super) best: Candidate,
-    pub(super) reason: String,
+pub(crate) struct Chosen {
+    pub(crate) best: Candidate,
+    pub(crate) reason: String,
     /// The rows of B that A uses, ascending.
-    pub(super) used_rows: Vec<u32>,
+    pub(crate) used_rows: Vec<u32>,
 }
 
 /// The recipe for `a` under `options`, with B and C held in `storage`.
-pub(super) fn choose(
+pub(crate) fn choose(
     gpu: &Gpu,
     a: &Sparsity,
     options: &PlanOptions,
@@ -54,9 +55,8 @@ pub(super) fn choose(
     shape.map_or(Ok(()), |shape| shape.check(gpu, (storage, precision)))?;
     memory::ensure(5 * a.cols() as u128, "listing the columns", memory::SMALLER_MATRIX)?;
 
-    let (n, partition) =
-        (options.expected_n().min(MAX_COLUMNS) as u32, options.blocking.partition());
-    let plain = Recipe { storage, precision, n, partition, on_tensor_cores: None };
+    let n = options.expected_n().min(MAX_COLUMNS) as u32;
+    let plain = Recipe { storage, precision, n, on_tensor_cores: None };
     let used_rows = used_columns(a);
     let setting = plain.setting(gpu, a, used_rows.len());
     let chooser = Chooser { setting, a, options, shape, plain };
@@ -65,8 +65,8 @@ pub(super) fn choose(
         Format::Csr => (chooser.csr(precision)?, named()),
         Format::Tiles => (chooser.tiles(&[precision], false)?, named()),
         Format::Vbr => (chooser.vbr(&[precision])?, named()),
-        Format::Auto if is_narrow(precision) => chooser.cheapest()?,
-        Format::Auto => (chooser.csr(precision)?, format!("{precision} runs on CUDA cores")),
+        _ if is_narrow(precision) => chooser.cheapest()?,
+        _ => (chooser.csr(precision)?, format!("{precision} runs on CUDA cores")),
     };
     Ok(Chosen { best, reason, used_rows })
 }
@@ -127,10 +127,15 @@ impl Chooser<'_> {
 
     /// Whether it is worth running 1-SA to see what `vbr` would cost.
     fn may_have_blocks(&self) -> bool {
-        let Self { setting, a, options, plain, .. } = self;
+        let Self { setting, a, options, .. } = self;
         options.fixes_groups()
             || search::may_pay(setting, options.expected_products())
-                && sample::has_dense_blocks(a, &plain.partition, LEAST_DENSITY, MAX_HEIGHT)
+                && sample::has_dense_blocks(
+                    a,
+                    &options.blocking.partition(),
+                    LEAST_DENSITY,
+                    MAX_HEIGHT,
+                )
     }
 
     fn csr(&self, precision: Precision) -> Result<Candidate> {
@@ -143,7 +148,8 @@ impl Chooser<'_> {
     /// With `mixed`, windows with too little reuse go to CUDA cores where that pays.
     fn tiles(&self, precisions: &[Precision], mixed: bool) -> Result<Candidate> {
         let height = self.shape.map_or(MAX_HEIGHT, |shape| MAX_HEIGHT.min(shape.height as usize));
-        let grouping = Arc::new(search::windows(&self.setting, self.a, self.options, height)?);
+        let windows = search::windows(&self.setting, self.a, self.options, height)?;
+        let packing = Packing::Windows(windows.into());
         // Windows of the caller's making are not put together, and those of a given height not cut.
         let given =
             self.options.blocking.height.map(|height| height.next_power_of_two().clamp(8, 32));
@@ -160,7 +166,7 @@ impl Chooser<'_> {
             )
         };
         let (mut candidates, surveys) =
-            self.shapes(Format::Tiles, precisions, &grouping, suits, describe)?;
+            self.shapes(Format::Tiles, precisions, &packing, suits, describe)?;
         let mut splits = Vec::new();
         for &precision in precisions.iter().filter(|_| mixed) {
             let can_mix = |whole: &&Candidate| {
@@ -178,15 +184,14 @@ impl Chooser<'_> {
     /// `whole`, less the windows that are cheaper on CUDA cores, if some are and some are not.
     fn mixed(&self, whole: &Candidate, surveys: &Surveys) -> Result<Option<Candidate>> {
         let (Setting { gpu, model, .. }, mut recipe) = (self.setting, whole.recipe.clone());
-        let (a, csr) = (self.plain.pattern(self.a), Variant::csr(gpu, recipe.precision));
+        let (a, csr) = (self.a, Variant::csr(gpu, recipe.precision));
         let Some(blocked) = &mut recipe.on_tensor_cores else { return Ok(None) };
         let (variant, survey) =
             (Variant::new(gpu, blocked.shape, recipe.precision), &surveys[&blocked.shape.height]);
         let (as_window, as_rows) = (self.setting.load(&variant), self.setting.load(&csr));
-        let is_sparse = |(rows, counts): (&[u32], Counts)| {
-            let plain = rows
-                .chunks(1)
-                .map(|row| as_rows.units(csr.packing().count(a, row, &mut Vec::new()), 1.0));
+        let is_sparse = |(run, counts): (Run, Counts)| {
+            let alone = |rows| Packing::Rows.count(a, Run { rows, ..run }, &mut Vec::new());
+            let plain = run.rows.chunks(1).map(|row| as_rows.units(alone(row), 1.0));
             let plain = plain.reduce(std::ops::Add::add).unwrap_or_default();
             model.busy_clocks(plain) < model.busy_clocks(as_window.units(counts, 1.0))
         };
@@ -196,18 +201,18 @@ impl Chooser<'_> {
             return Ok(None);
         }
         let (kept, rest) = survey.without(&blocked.left_out);
-        let rest = Survey::of_rows(csr.packing(), a, rest)?;
+        let rest = Survey::of_rows(a, rest)?;
         let blocking = format!("{}; {count} with too little go to CUDA cores", whole.blocking);
         Ok(Some(self.candidate(recipe, vec![(variant, kept.into()), (csr, rest.into())], blocking)))
     }
 
+    /// 1-SA finds the groups, `format` their blocks, and each tile shape prices its cut of those.
     fn vbr(&self, precisions: &[Precision]) -> Result<Candidate> {
-        let layout = self.options.vbr_layout(self.a)?;
-        let (grouping, blocking) = (Arc::new(layout.grouping().clone()), layout.to_string());
-        self.best_of(
-            Format::Vbr,
-            self.shapes(Format::Vbr, precisions, &grouping, |_| true, |_, _| blocking.clone())?.0,
-        )
+        let layout = Arc::new(self.options.vbr_layout(self.a)?);
+        let (blocking, packing) = (layout.to_string(), Packing::Slabs(layout));
+        let describe = |_, _: &_| blocking.clone();
+        let (candidates, _) = self.shapes(Format::Vbr, precisions, &packing, |_| true, describe)?;
+        self.best_of(Format::Vbr, candidates)
     }
 
     /// The shape that was asked for, or else each of `format` that `suits`, in each precision.
@@ -215,11 +220,11 @@ impl Chooser<'_> {
         &self,
         format: Format,
         precisions: &[Precision],
-        grouping: &Arc<Grouping>,
+        packing: &Packing,
         suits: impl Fn(&TileShape) -> bool,
         describe: impl Fn(TileShape, &Survey) -> String,
     ) -> Result<(Vec<Candidate>, Surveys)> {
-        let (gpu, a) = (self.setting.gpu, self.plain.pattern(self.a));
+        let (gpu, a) = (self.setting.gpu, self.a);
         let (mut surveys, mut candidates) = (BTreeMap::new(), Vec::new());
         for &precision in precisions {
             let is_open = |shape: &TileShape| {
@@ -233,10 +238,9 @@ impl Chooser<'_> {
             for shape in shapes {
                 let (variant, height) = (Variant::new(gpu, shape, precision), shape.height);
                 if let Entry::Vacant(entry) = surveys.entry(height) {
-                    let survey = Survey::of_groups(variant.packing(), a, grouping, height as usize);
-                    entry.insert(Arc::new(survey?));
+                    entry.insert(Arc::new(Survey::of_groups(packing, a, height as usize)?));
                 }
-                let blocked = Blocked { shape, grouping: grouping.clone(), left_out: Vec::new() };
+                let blocked = Blocked { shape, packing: packing.clone(), left_out: Vec::new() };
                 let recipe =
                     Recipe { precision, on_tensor_cores: Some(blocked), ..self.plain.clone() };
                 let survey = &surveys[&height];

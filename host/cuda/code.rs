@@ -8,25 +8,18 @@ use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use super::toolchain::compiler::Compiler;
-pub(crate) use super::toolchain::nvidia::Resources;
-pub(crate) use super::toolchain::table::Shape;
-use super::toolchain::{Blame, Failure, flags, kernels, nvidia, ptx, read, sources, table, user};
-use crate::{Error, ErrorKind, Result};
-
-/// All three are empty in a live build.
-const SM_70: &str = include_str!(concat!(env!("OUT_DIR"), "/sm_70.ptx"));
-const SM_80: &str = include_str!(concat!(env!("OUT_DIR"), "/sm_80.ptx"));
-const RESOURCES: &str = include_str!(concat!(env!("OUT_DIR"), "/resources.tsv"));
-
-/// In a live build, the hash of the sources that it shares with the kernels.
-const LIVE: Option<&str> = option_env!("SPBLOCK_LIVE_HASH");
+use spblock_core::{Error, ErrorKind, Result};
+use spblock_ptx::{LIVE, RESOURCES, SM_70, SM_80, root};
+use spblock_toolchain::compiler::Compiler;
+pub use spblock_toolchain::nvidia::Resources;
+pub(crate) use spblock_toolchain::table::Shape;
+use spblock_toolchain::{Blame, Failure, flags, kernels, nvidia, ptx, read, sources, table, user};
 
 /// A run that has compiled this many entries one by one is taken for a sweep over the shapes.
 const SINGLE_COMPILATIONS: u32 = 3;
 
 /// The lines of the table of tile shapes, in their order.
-pub(crate) fn shapes() -> Result<Vec<Shape>> {
+pub fn shapes() -> Result<Vec<Shape>> {
     let Some(root) = live()? else { return Ok(table::from_comments(SM_80)) };
     let shapes = table::read(root).map_err(to_error)?;
     let shipped = read(&root.join("ptx/sm_80.ptx")).unwrap_or_default();
@@ -58,7 +51,7 @@ pub fn entry_ptx(entry: &str, capability: u32) -> Result<String> {
 
 /// What one of our entries takes on a device of `capability`, from ptx/resources.tsv. Where that
 /// is stale, a live build compiles the entry and asks ptxas. `None` where neither can tell.
-pub(crate) fn resources(entry: &str, capability: u32) -> Option<Resources> {
+pub fn resources(entry: &str, capability: u32) -> Option<Resources> {
     let Some(root) = live().ok()? else {
         return Resources::from_table(RESOURCES, entry, capability);
     };
@@ -91,7 +84,7 @@ pub fn compile_rust(
 }
 
 /// What `entry` of `ptx` takes on a device of `capability`. `None` if there is no ptxas here.
-pub(crate) fn assemble(ptx: &str, entry: &str, capability: u32) -> Result<Option<Resources>> {
+pub fn assemble(ptx: &str, entry: &str, capability: u32) -> Result<Option<Resources>> {
     let Some(ptxas) = nvidia::PTXAS.find(root()) else { return Ok(None) };
     let report = nvidia::assemble(root(), &ptxas, ptx, capability).map_err(to_error)?;
     Resources::from_report(&report, entry).map(Some).map_err(to_error)
@@ -127,18 +120,13 @@ fn compiler() -> Result<&'static Compiler> {
     Ok(FOUND.get_or_init(|| compiler))
 }
 
-/// Where this crate was built from.
-fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
-}
-
 /// The checkout, if this is a live build. Fails if the kernels there no longer fit this program.
 fn live() -> Result<Option<&'static Path>> {
     let Some(built_from) = LIVE else { return Ok(None) };
     let (trouble, remedy) = if !sources::is_checkout(root()) {
         ("is gone", "build with --release, or with SPBLOCK_LIVE_KERNELS=never")
     } else if sources::hash(root(), &[sources::SHARED]).map_err(to_error)? != built_from {
-        ("has changed in host/cuda/shared", "build the program again")
+        ("has changed in host/shared", "build the program again")
     } else {
         return Ok(Some(root()));
     };

@@ -11,39 +11,39 @@ use cust::error::CudaError;
 use cust::memory::DeviceBuffer;
 use cust::stream::{Stream, StreamFlags};
 use cust::sys::{self, CUdevice_attribute};
+use spblock_core::memory::Bytes;
+use spblock_core::{Error, ErrorKind, Result};
 
-pub(crate) use super::fault::Doing;
-use super::fault::{self, OR_THE_CPU};
-use super::module::Loaded;
-use super::startup::Startup;
-use crate::memory::Bytes;
-use crate::{Error, ErrorKind, Result};
+use crate::fault;
+pub use crate::fault::Doing;
+use crate::module::Loaded;
+use crate::startup::Startup;
 
 const LOWEST_CAPABILITY: u32 = 70;
 
 /// A device that can run the kernels, with its primary context.
-pub(crate) struct Gpu {
-    pub(crate) name: String,
+pub struct Gpu {
+    pub name: String,
     /// The compute capability times ten: 70 for a V100, 80 for an A100.
-    pub(crate) capability: u32,
+    pub capability: u32,
     pub(crate) multiprocessors: u32,
     /// The most shared memory that a block can opt in to.
-    pub(crate) shared_limit: u32,
+    pub shared_limit: u32,
     pub(crate) l2_bytes: u32,
     /// The multiprocessors' peak clock.
     pub(crate) clock_khz: u32,
     /// The peak bandwidth of device memory.
     pub(crate) memory_bytes_per_second: u64,
     pub(crate) per_multiprocessor: Multiprocessor,
-    pub(super) kernels: Mutex<HashMap<String, Arc<Loaded>>>,
+    pub(crate) kernels: Mutex<HashMap<String, Arc<Loaded>>>,
     context: Context,
 }
 
 /// What one multiprocessor holds at a time.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Multiprocessor {
-    pub(crate) threads: u32,
-    pub(crate) shared_bytes: u32,
+    pub threads: u32,
+    pub shared_bytes: u32,
     /// The shared memory that the driver takes beside each block's own.
     pub(crate) reserved_shared_bytes: u32,
 }
@@ -54,7 +54,7 @@ impl Gpu {
     ///
     /// A device stays open until the process ends: starting it again would take a large part of
     /// a second, and its kernels would be compiled anew.
-    pub(crate) fn open() -> Result<Arc<Self>> {
+    pub fn open() -> Result<Arc<Self>> {
         static OPEN: Mutex<Vec<(Device, Arc<Gpu>)>> = Mutex::new(Vec::new());
         Startup::charge(
             |spent| &mut spent.device,
@@ -79,11 +79,11 @@ impl Gpu {
         let name = device.name().doing("asking about the device")?;
         if capability < LOWEST_CAPABILITY {
             let cause = format!("{name} is sm_{capability}, and the kernels need sm_70 or later");
-            let remedy = format!("choose another with CUDA_VISIBLE_DEVICES{OR_THE_CPU}");
-            return Err(Error::new(ErrorKind::Unsupported, cause, remedy));
+            let remedy = "choose another with CUDA_VISIBLE_DEVICES";
+            return Err(Error::new(ErrorKind::Unsupported, cause, remedy).for_want_of_gpu());
         }
         // Says at once if a live build has lost its checkout.
-        super::code::shapes()?;
+        crate::code::shapes()?;
         let memory_khz = u64::from(ask(CU_DEVICE_ATTRIBUTE_MEMORY_CLOCK_RATE)?);
         let bus_bytes = u64::from(ask(CU_DEVICE_ATTRIBUTE_GLOBAL_MEMORY_BUS_WIDTH)? / 8);
         Ok(Self {
@@ -106,33 +106,33 @@ impl Gpu {
     }
 
     /// Whether this is the development emulator, on which times mean nothing.
-    pub(crate) fn is_emulated(&self) -> bool {
+    pub fn is_emulated(&self) -> bool {
         self.name.starts_with("spblock emulator")
     }
 
     /// Makes the context current on this thread until the guard is dropped. Declare the guard
     /// before any cust object, so that it outlives them.
-    pub(crate) fn enter(&self) -> Result<Current> {
+    pub fn enter(&self) -> Result<Current> {
         let previous = Current::save()?;
         CurrentContext::set_current(&self.context).doing("entering the device's context")?;
         Ok(previous)
     }
 
     /// A new stream. The context must be current for as long as it lives.
-    pub(crate) fn stream(&self) -> Result<Stream> {
+    pub fn stream(&self) -> Result<Stream> {
         Stream::new(StreamFlags::DEFAULT, None).doing("making a stream")
     }
 
     /// Waits until uploads and clearings have arrived. They return early, and a stream that was
     /// made non-blocking would not wait for them.
-    pub(super) fn wait_for_copies(&self) -> Result<()> {
+    pub(crate) fn wait_for_copies(&self) -> Result<()> {
         let _current = self.enter()?;
         // SAFETY: the null handle names the legacy default stream, which those calls use.
         unsafe { sys::cuStreamSynchronize(std::ptr::null_mut()) }.doing("copying to the device")
     }
 
     /// Unwritten device memory, called `what` in the error if there is not enough.
-    pub(crate) fn allocate(self: &Arc<Self>, bytes: u128, what: impl Display) -> Result<Buffer> {
+    pub fn allocate(self: &Arc<Self>, bytes: u128, what: impl Display) -> Result<Buffer> {
         let _current = self.enter()?;
         let size = isize::try_from(bytes).map_err(|_| CudaError::OutOfMemory);
         // SAFETY: `Buffer` never hands out the content as a Rust value without a copy that the
@@ -145,19 +145,15 @@ impl Gpu {
                 let cause = format!(
                     "{what} needs {needed} of device memory, and {free} of {total} is free"
                 );
-                let remedy = "multiply fewer columns or rows at a time, or use the device cpu";
-                Err(Error::new(ErrorKind::Memory, cause, remedy))
+                let remedy = "multiply fewer columns or rows at a time";
+                Err(Error::new(ErrorKind::Memory, cause, remedy).or_cpu(true))
             }
             Err(fault) => Err(fault).doing("allocating device memory"),
         }
     }
 
     /// A copy of `values`, whose type has no padding, in device memory.
-    pub(crate) fn upload<T: Copy>(
-        self: &Arc<Self>,
-        values: &[T],
-        what: impl Display,
-    ) -> Result<Buffer> {
+    pub fn upload<T: Copy>(self: &Arc<Self>, values: &[T], what: impl Display) -> Result<Buffer> {
         let mut buffer = self.allocate(size_of_val(values) as u128, what)?;
         buffer.write(values)?;
         Ok(buffer)
@@ -195,7 +191,7 @@ fn attribute(device: Device, which: CUdevice_attribute) -> Result<u32> {
 }
 
 /// Puts back the context that was current on this thread.
-pub(crate) struct Current(sys::CUcontext);
+pub struct Current(sys::CUcontext);
 
 impl Current {
     fn save() -> Result<Self> {
@@ -215,19 +211,19 @@ impl Drop for Current {
 
 /// Device memory that can be used and dropped on any thread. Its copies wait for the work on
 /// every stream that cust has made.
-pub(crate) struct Buffer {
+pub struct Buffer {
     memory: ManuallyDrop<DeviceBuffer<u8>>,
     gpu: Arc<Gpu>,
 }
 
 impl Buffer {
     /// Null if the buffer is empty.
-    pub(crate) fn address(&self) -> u64 {
+    pub fn address(&self) -> u64 {
         self.memory.as_device_ptr().as_raw()
     }
 
     /// Copies `values`, whose type has no padding, to the start of the buffer.
-    pub(crate) fn write<T: Copy>(&mut self, values: &[T]) -> Result<()> {
+    pub fn write<T: Copy>(&mut self, values: &[T]) -> Result<()> {
         let bytes = size_of_val(values);
         assert!(bytes <= self.memory.len());
         if bytes == 0 {
@@ -240,7 +236,7 @@ impl Buffer {
     }
 
     /// Fills `values` from the start of the buffer.
-    pub(crate) fn read<T: bytemuck::Pod>(&self, values: &mut [T]) -> Result<()> {
+    pub fn read<T: bytemuck::Pod>(&self, values: &mut [T]) -> Result<()> {
         let bytes = size_of_val(values);
         assert!(bytes <= self.memory.len());
         if bytes == 0 {

@@ -3,7 +3,7 @@
 
 use std::ffi::{CStr, c_char};
 
-use super::libcuda;
+use crate::libcuda;
 
 /// The work of each launch since the last call, as a JSON array.
 pub fn take_counters() -> Option<String> {

@@ -4,19 +4,16 @@ use std::ffi::{CStr, c_char};
 
 use cust::error::{CudaError, CudaResult};
 use cust::sys::CUresult;
+use spblock_core::{Error, ErrorKind, Result};
 
-use super::emulator;
-use super::libcuda::{self, Fault};
-use crate::{Error, ErrorKind, Result};
-
-/// Ends the remedy of every failure of the driver.
-pub(super) const OR_THE_CPU: &str = ", or use the device cpu";
+use crate::emulator;
+use crate::libcuda::{self, Fault};
 
 const OUT_OF_MEMORY: u32 = 2;
 const UNKNOWN: u32 = 999;
 
 /// Turns the outcome of a driver call into ours, on the thread that has made the call.
-pub(crate) trait Doing<T> {
+pub trait Doing<T> {
     /// `what` completes "the GPU failed while ...".
     fn doing(self, what: &str) -> Result<T>;
 }
@@ -39,14 +36,14 @@ fn failure(code: u32, what: &str) -> Error {
 }
 
 /// The error for a driver that does not start, or that has no device.
-pub(super) fn no_device(error: CudaError) -> Error {
+pub(crate) fn no_device(error: CudaError) -> Error {
     const START: &str = "no CUDA device can be used";
     let Some(loader) = libcuda::absence() else {
-        return explain(error as u32, ErrorKind::Unsupported, START);
+        return explain(error as u32, ErrorKind::Unsupported, START).for_want_of_gpu();
     };
     let cause = format!("{START}: NVIDIA's driver does not load ({loader})");
-    let remedy = format!("install it (in a container, pass the GPU in){OR_THE_CPU}");
-    Error::new(ErrorKind::Unsupported, cause, remedy)
+    let remedy = "install it (in a container, pass the GPU in)";
+    Error::new(ErrorKind::Unsupported, cause, remedy).for_want_of_gpu()
 }
 
 /// `code` is as cust has reported it, and `start` begins the cause.
@@ -58,7 +55,7 @@ fn explain(code: u32, kind: ErrorKind, start: &str) -> Error {
         Some(Fault::Code(code)) => describe(code),
         None => describe(code),
     };
-    Error::new(kind, format!("{start}{cause}"), format!("{remedy}{OR_THE_CPU}"))
+    Error::new(kind, format!("{start}{cause}"), remedy).or_cpu(true)
 }
 
 /// The end of a cause, and a remedy.

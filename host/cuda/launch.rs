@@ -2,45 +2,35 @@
 //! from the next, so a CUDA graph can capture and replay it.
 
 use cust::sys::{self, CUstream};
-
-use super::driver::Doing;
-use super::kernel::bytes;
-use super::kernel::convert::Grid;
-use super::module::Loaded;
-use super::resident::{Resident, ResidentPart};
-use super::scaling::scaled;
-use super::shared::arguments::{
+use spblock_core::{Element, Error, ErrorKind, Format, Result};
+use spblock_shared::arguments::{
     Conversion, Dense, Divisor, Global, Input, MeasuredProduct, Output, Part, Product,
 };
-use super::shared::layout::CHUNK;
-use super::shared::range::log2;
-use super::workspace::Workspace;
-use crate::{Element, Error, ErrorKind, Format, Result};
+use spblock_shared::range::log2;
+
+use crate::driver::Doing;
+use crate::kernel::bytes;
+use crate::kernel::convert::Grid;
+use crate::module::Loaded;
+use crate::resident::{Resident, ResidentPart};
+use crate::scaling::scaled;
+use crate::workspace::Workspace;
 
 /// The most blocks in a grid, and the most pieces of rows in a conversion.
 const GRID_LIMIT: u64 = i32::MAX as u64;
 
 /// C = αAB + βC, on the device. `S` is the type of the sums.
 #[derive(Clone, Copy)]
-pub(super) struct Operands<S> {
-    pub(super) alpha: S,
-    pub(super) b: Dense,
-    pub(super) beta: S,
-    pub(super) c: Dense,
-}
-
-impl Dense {
-    /// A matrix of `n` columns of `entry_bytes` each.
-    pub(super) fn new(address: u64, pitch: u64, n: u32, entry_bytes: u32) -> Self {
-        let chunked = (address | pitch).is_multiple_of(CHUNK.into()) && pitch <= u32::MAX.into();
-        let chunked_columns = if chunked { n - n % (CHUNK / entry_bytes) } else { 0 };
-        Self { address, pitch, chunked_columns }
-    }
+pub(crate) struct Operands<S> {
+    pub(crate) alpha: S,
+    pub(crate) b: Dense,
+    pub(crate) beta: S,
+    pub(crate) c: Dense,
 }
 
 impl Resident {
     /// Fails if a B of `n` columns would take a larger grid than a device allows.
-    pub(super) fn check_grids(&self, n: u32) -> Result<()> {
+    pub(crate) fn check_grids(&self, n: u32) -> Result<()> {
         let (items, further) = self.pass_grid(n).map_or((0, 0), |grid| (grid.items, grid.blocks));
         let blocks = self.parts.iter().map(|part| part.grid(n).1).sum::<u64>() + u64::from(further);
         if items.max(blocks) <= GRID_LIMIT {
@@ -57,7 +47,7 @@ impl Resident {
     /// suits the matrix, and C is not empty. B and C are valid for `n` columns of the matrix's
     /// shape in the recipe's storage, and do not overlap. All of that memory lives, and nothing
     /// else writes it or reads C, until the stream has done the work.
-    pub(super) unsafe fn enqueue<S: Element>(
+    pub(crate) unsafe fn enqueue<S: Element>(
         &self,
         operands: Operands<S>,
         converting: bool,
@@ -192,7 +182,7 @@ fn split<S: Element>(alpha: S) -> (S, i32) {
 
 /// # Safety
 /// `parameter` is the kernel's parameter, and meets its contract for this grid and block.
-pub(super) unsafe fn launch<P>(
+pub(crate) unsafe fn launch<P>(
     code: &Loaded,
     (blocks, threads): (u32, u32),
     parameter: &P,

@@ -8,7 +8,7 @@
 
 use std::ops::{Add, Mul};
 
-use super::driver::Gpu;
+use crate::driver::Gpu;
 
 /// Clocks from one launch to the next on a stream.
 const LAUNCH: f64 = 5000.0;
@@ -33,7 +33,7 @@ pub struct Units {
 }
 
 impl Units {
-    pub(super) const NONE: Self =
+    pub(crate) const NONE: Self =
         Self { bytes: 0.0, instructions: 0.0, wavefronts: 0.0, flops: 0.0 };
 }
 
@@ -86,7 +86,7 @@ pub struct Work {
 
 impl Work {
     /// With the blocks of `other` in the same launch, under this one's limits.
-    pub(super) fn beside(self, other: Self) -> Self {
+    pub(crate) fn beside(self, other: Self) -> Self {
         Self {
             blocks: self.blocks + other.blocks,
             total: self.total + other.total,
@@ -99,7 +99,7 @@ impl Work {
     }
 
     /// With the few and short blocks of `other` in the same launch. They add work, but no wave.
-    pub(super) fn with_short_blocks(self, other: Self) -> Self {
+    pub(crate) fn with_short_blocks(self, other: Self) -> Self {
         Self { blocks: self.blocks, round_trips: self.round_trips, ..self.beside(other) }
     }
 }
@@ -109,13 +109,13 @@ impl Work {
 pub struct Model {
     /// The compute capability times ten.
     pub capability: u32,
-    pub(super) multiprocessors: f64,
+    pub(crate) multiprocessors: f64,
     hertz: f64,
     /// In f16, for each multiprocessor and clock.
     tensor_flops: f64,
     /// For each multiprocessor and clock.
     l2_rate: f64,
-    pub(super) l2_bytes: f64,
+    pub(crate) l2_bytes: f64,
     /// For each second.
     memory_rate: f64,
 }
@@ -144,7 +144,7 @@ impl Model {
     };
 
     /// What the driver tells of `gpu`, and for the rest a V100's rates or, from sm_80 on, an A100's.
-    pub(super) fn of(gpu: &Gpu) -> Self {
+    pub(crate) fn of(gpu: &Gpu) -> Self {
         let like = if gpu.capability >= 80 { Self::A100 } else { Self::V100 };
         let told = |value: f64, otherwise| if value > 0.0 { value } else { otherwise };
         Self {
@@ -183,12 +183,12 @@ impl Model {
     }
 
     /// The least time in which L2 gives so many `bytes`.
-    pub(super) fn seconds_to_move(&self, bytes: f64) -> f64 {
+    pub(crate) fn seconds_to_move(&self, bytes: f64) -> f64 {
         self.seconds(bytes / (self.l2_rate * self.multiprocessors))
     }
 
     /// The clocks that the busiest unit of one multiprocessor takes for `units`.
-    pub(super) fn busy_clocks(&self, units: Units) -> f64 {
+    pub(crate) fn busy_clocks(&self, units: Units) -> f64 {
         let Units { bytes, instructions, wavefronts, flops } = units;
         let clocks = [
             bytes / self.l2_rate,

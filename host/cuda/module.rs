@@ -7,46 +7,40 @@ use std::sync::{Arc, PoisonError};
 use cust::function::{Function, FunctionAttribute};
 use cust::module::Module;
 use cust::sys::{self, CUfunction_attribute, CUjit_option, CUresult};
+use spblock_core::{Error, ErrorKind, Result};
+use spblock_toolchain::cache::hash;
 
-use super::code;
-use super::driver::{Doing, Gpu};
-use super::startup::Startup;
-use super::toolchain::cache::hash;
-use crate::{Error, ErrorKind, Result};
+use crate::code;
+use crate::driver::{Doing, Gpu};
+use crate::startup::Startup;
 
 /// The shared memory that a block may have without asking.
 const PLAIN_SHARED_BYTES: u32 = 48 << 10;
 
 /// A kernel that the driver has compiled for one device. Its [`Gpu`] keeps it loaded.
-pub(crate) struct Loaded {
+pub struct Loaded {
     /// The dynamic shared memory that a block of it may have.
-    pub(crate) shared_bytes: u32,
+    pub shared_bytes: u32,
     function: Function<'static>,
     _module: Module,
 }
 
 impl Loaded {
-    pub(crate) fn function(&self) -> &Function<'_> {
+    pub fn function(&self) -> &Function<'_> {
         &self.function
     }
 }
 
 impl Gpu {
     /// Has the driver compile one of our entries, once. All of them would take it seconds.
-    pub(crate) fn load(&self, entry: &str, shared_bytes: u32) -> Result<Arc<Loaded>> {
+    pub fn load(&self, entry: &str, shared_bytes: u32) -> Result<Arc<Loaded>> {
         self.once(format!("{entry} {shared_bytes}"), || {
             self.compile(&code::entry_ptx(entry, self.capability)?, entry, shared_bytes)
         })
     }
 
     /// As [`Self::load`], for an entry of any `ptx`.
-    #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "for users' kernels"))]
-    pub(crate) fn load_ptx(
-        &self,
-        ptx: &str,
-        entry: &str,
-        shared_bytes: u32,
-    ) -> Result<Arc<Loaded>> {
+    pub fn load_ptx(&self, ptx: &str, entry: &str, shared_bytes: u32) -> Result<Arc<Loaded>> {
         let key = format!("{entry} {shared_bytes} {}", hash([ptx]));
         self.once(key, || self.compile(ptx, entry, shared_bytes))
     }

@@ -1,6 +1,6 @@
 //! How many warps of a kernel a multiprocessor holds, from the registers that ptxas reports.
 
-use super::shared::layout::WARP;
+use spblock_shared::layout::WARP;
 
 /// What a block of a kernel takes on one architecture, and what that leaves room for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,23 +2,24 @@
 
 use std::sync::Arc;
 
-use super::driver::{Buffer, Gpu};
-use super::shared::arguments::Global;
-use super::shared::entries;
-use crate::Result;
-use crate::matrix::stored::Order;
+use spblock_core::Result;
+use spblock_core::matrix::stored::Order;
+use spblock_shared::arguments::Global;
+use spblock_shared::entries;
 
-pub(super) struct DeviceOrder {
+use crate::driver::{Buffer, Gpu};
+
+pub(crate) struct DeviceOrder {
     entries: Buffer,
     starts: Buffer,
 }
 
 /// Each entry is at the place of its own number.
-pub(super) const CSR_ORDER: entries::Order =
+pub(crate) const CSR_ORDER: entries::Order =
     entries::Order { entries: Global::at(0), starts: Global::at(0) };
 
 impl DeviceOrder {
-    pub(super) fn new(gpu: &Arc<Gpu>, order: &Order) -> Result<Self> {
+    pub(crate) fn new(gpu: &Arc<Gpu>, order: &Order) -> Result<Self> {
         let what = "the order of the entries";
         let (entries, starts) = (
             gpu.upload(&order.entries, what)?,
@@ -28,7 +29,7 @@ impl DeviceOrder {
         Ok(Self { entries, starts })
     }
 
-    pub(super) fn arguments(&self) -> entries::Order {
+    pub(crate) fn arguments(&self) -> entries::Order {
         entries::Order {
             entries: Global::at(self.entries.address()),
             starts: Global::at(self.starts.address()),

@@ -1,19 +1,18 @@
 //! Making sure that finite operands have not left the range of C's type unannounced.
 
 use ndarray::{ArrayView1, ArrayView2};
+use spblock_core::backend::range;
+use spblock_core::element::Real;
+use spblock_core::matrix::Csr;
+use spblock_core::{Element, Result};
 
-use crate::backend::range;
-use crate::element::Real;
-use crate::matrix::Csr;
-use crate::{Element, Result};
-
-pub(super) fn is_finite<'a, T: Element>(values: impl IntoIterator<Item = &'a T>) -> bool {
+pub(crate) fn is_finite<'a, T: Element>(values: impl IntoIterator<Item = &'a T>) -> bool {
     values.into_iter().fold(true, |all, value| all & value.as_f64().is_finite())
 }
 
 /// Fails if `c`, the result for `alpha`, `a`, `b` and a finite βC, has overflowed, or has a row
 /// of zeros only because all its terms were too small. `a` uses only `used_rows` of `b`.
-pub(super) fn check<T: Element>(
+pub(crate) fn check<T: Element>(
     alpha: T::Sum,
     (a, used_rows): (&Csr<T::Sum>, &[u32]),
     b: ArrayView2<T>,

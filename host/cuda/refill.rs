@@ -4,23 +4,23 @@ use std::mem::offset_of;
 use std::sync::Arc;
 
 use cust::sys::CUstream;
+use spblock_core::matrix::Sparsity;
+use spblock_core::{Element, Format, Result, memory};
+use spblock_shared::arguments::{Destination, Global, Join};
+use spblock_shared::entries::{LANES, Order, Refill, RefilledRow, THREADS};
 
-use super::driver::Buffer;
-use super::launch::launch;
-use super::module::Loaded;
-use super::pack::{Layout, index};
-use super::resident::Resident;
-use super::scaling::top;
-use super::shared::arguments::{Destination, Global, Join};
-use super::shared::entries::{LANES, Order, Refill, RefilledRow, THREADS};
-use crate::matrix::Sparsity;
-use crate::{Element, Format, Result, memory};
+use crate::driver::Buffer;
+use crate::launch::launch;
+use crate::module::Loaded;
+use crate::pack::{Layout, index};
+use crate::resident::Resident;
+use crate::scaling::top;
 
 /// A row with more nonzeros takes a whole block.
 const LONG_ROW: u32 = 16 * LANES;
 
 /// Where the values of one [`Resident`] lie.
-pub(super) struct Refiller {
+pub(crate) struct Refiller {
     code: Arc<Loaded>,
     rows: Buffer,
     exponents: Buffer,
@@ -31,7 +31,7 @@ pub(super) struct Refiller {
 
 impl Refiller {
     /// `resident` was made for the pattern `a`, with values of the type `S`.
-    pub(super) fn new<S: Element>(resident: &Resident, a: &Sparsity) -> Result<Self> {
+    pub(crate) fn new<S: Element>(resident: &Resident, a: &Sparsity) -> Result<Self> {
         let (gpu, recipe, what) = (&resident.gpu, &resident.recipe, "the places of the values");
         index(a.nnz(), "nonzeros")?;
         memory::ensure(8 * a.nnz() as u128 + 48 * a.rows() as u128, what, memory::SMALLER_MATRIX)?;
@@ -79,7 +79,7 @@ impl Refiller {
     /// The context is current, and `resident` is the one that this was made for. `values` is the
     /// address of a sum for each entry of `order`. Until the stream has done the work, all of that
     /// lives, and nothing outside its order uses the matrix or writes the values.
-    pub(super) unsafe fn enqueue(
+    pub(crate) unsafe fn enqueue(
         &self,
         resident: &Resident,
         values: u64,

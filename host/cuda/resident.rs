@@ -3,58 +3,59 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 
-use super::driver::{Buffer, Gpu};
-use super::kernel::{Variant, convert};
-use super::module::Loaded;
-use super::pack::{LaidOut, Layout};
-use super::recipe::{Parts, Recipe, used_columns};
-use super::scaling::{Tolerance, row_exponents};
-use crate::matrix::Csr;
-use crate::{Element, Format, Precision, Result};
+use spblock_core::matrix::Csr;
+use spblock_core::{Element, Format, Precision, Result};
+
+use crate::driver::{Buffer, Gpu};
+use crate::kernel::{Variant, convert};
+use crate::module::Loaded;
+use crate::pack::{LaidOut, Layout};
+use crate::recipe::{Parts, Recipe, used_columns};
+use crate::scaling::{Tolerance, row_exponents};
 
 /// All that a product needs apart from B, C and a workspace.
-pub(crate) struct Resident {
-    pub(super) recipe: Recipe,
+pub struct Resident {
+    pub(crate) recipe: Recipe,
     /// The rows and columns of A.
-    pub(super) shape: (usize, usize),
+    pub(crate) shape: (usize, usize),
     /// The rows on tensor cores, if any, and then those on CUDA cores, if any. The first sets the
     /// kernel.
-    pub(super) parts: Vec<ResidentPart>,
-    pub(super) code: Arc<Loaded>,
-    pub(super) joins: Buffer,
-    pub(super) join_count: u32,
-    pub(super) partial_rows: u32,
+    pub(crate) parts: Vec<ResidentPart>,
+    pub(crate) code: Arc<Loaded>,
+    pub(crate) joins: Buffer,
+    pub(crate) join_count: u32,
+    pub(crate) partial_rows: u32,
     /// The rows of B that A uses, ascending.
-    pub(super) used_rows: Vec<u32>,
+    pub(crate) used_rows: Vec<u32>,
     /// Tells this pattern from others.
-    pub(super) used_rows_hash: u64,
+    pub(crate) used_rows_hash: u64,
     /// Present if A or B is rounded to less than f32.
-    pub(super) tolerance: Option<Tolerance>,
-    pub(super) converter: Option<Arc<Loaded>>,
+    pub(crate) tolerance: Option<Tolerance>,
+    pub(crate) converter: Option<Arc<Loaded>>,
     /// The used rows, for the pass that measures B. Empty if there is none, or if A uses all.
-    pub(super) listed_rows: Buffer,
-    pub(super) gpu: Arc<Gpu>,
+    pub(crate) listed_rows: Buffer,
+    pub(crate) gpu: Arc<Gpu>,
 }
 
 /// The rows that one kernel multiplies.
-pub(super) struct ResidentPart {
-    pub(super) variant: Variant,
-    pub(super) task_count: u32,
-    pub(super) tasks: Buffer,
-    pub(super) destinations: Buffer,
-    pub(super) steps: Buffer,
-    pub(super) values: Buffer,
+pub(crate) struct ResidentPart {
+    pub(crate) variant: Variant,
+    pub(crate) task_count: u32,
+    pub(crate) tasks: Buffer,
+    pub(crate) destinations: Buffer,
+    pub(crate) steps: Buffer,
+    pub(crate) values: Buffer,
 }
 
 impl Resident {
     /// Packs `a` by `recipe`, and waits until it is on the device.
-    pub(super) fn new<T: Element>(gpu: &Arc<Gpu>, a: &Csr<T>, recipe: Recipe) -> Result<Self> {
+    pub(crate) fn new<T: Element>(gpu: &Arc<Gpu>, a: &Csr<T>, recipe: Recipe) -> Result<Self> {
         let (parts, used_rows) = (recipe.parts(gpu, a.sparsity())?, used_columns(a.sparsity()));
         Self::surveyed(gpu, a, (recipe, parts), used_rows)
     }
 
     /// As [`Self::new`], for a caller who has the recipe's parts and the columns that `a` uses.
-    pub(super) fn surveyed<T: Element>(
+    pub(crate) fn surveyed<T: Element>(
         gpu: &Arc<Gpu>,
         a: &Csr<T>,
         (recipe, surveys): (Recipe, Parts),
@@ -109,22 +110,22 @@ impl Resident {
     }
 
     /// Notes what the values of `a`, which the device now has, ask of B.
-    pub(super) fn judge_values<T: Element>(&mut self, a: &Csr<T>) {
+    pub(crate) fn judge_values<T: Element>(&mut self, a: &Csr<T>) {
         self.tolerance = tolerance(&self.recipe, a, &row_exponents(a, self.recipe.rounding()));
     }
 
     /// The entry, the threads and the dynamic shared bytes of the launch that multiplies.
-    pub(crate) fn main_kernel(&self) -> (String, u32, u32) {
+    pub fn main_kernel(&self) -> (String, u32, u32) {
         let (variant, block) = (self.parts[0].variant, self.parts[0].variant.block(1));
         (variant.entry(), block.threads, block.shared_bytes)
     }
 
-    pub(crate) fn is_one_launch(&self) -> bool {
+    pub fn is_one_launch(&self) -> bool {
         self.converter.is_none()
     }
 
     /// The kernels in words.
-    pub(super) fn describe(&self) -> String {
+    pub(crate) fn describe(&self) -> String {
         let Recipe { precision, .. } = self.recipe;
         match (self.recipe.shape(), self.parts.len()) {
             (None, _) => format!("csr on CUDA cores, reading B in {precision}"),

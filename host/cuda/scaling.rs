@@ -3,19 +3,18 @@
 use half::{bf16, f16};
 use ndarray::ArrayView2;
 use rayon::prelude::*;
-
-use super::shared::range::{Limits, Magnitudes, log2};
-use crate::matrix::Csr;
-use crate::{Element, Precision};
+use spblock_core::matrix::Csr;
+use spblock_core::{Element, Precision};
+use spblock_shared::range::{Limits, Magnitudes, log2};
 
 /// After scaling, a row's largest magnitude is at least two to this, and less than twice that. In
 /// bf16 and tf32, which have the range of f32, the sums then stay near the magnitudes of B.
-pub(super) fn top(precision: Precision) -> i32 {
+pub(crate) fn top(precision: Precision) -> i32 {
     if precision == Precision::F16 { 14 } else { 0 }
 }
 
 /// For each row, the power of two that it is divided by to suit `precision`; zeros without one.
-pub(super) fn row_exponents<T: Element>(a: &Csr<T>, precision: Option<Precision>) -> Vec<i32> {
+pub(crate) fn row_exponents<T: Element>(a: &Csr<T>, precision: Option<Precision>) -> Vec<i32> {
     let exponent = |row| precision.map_or(0, |precision| row_exponent(a.row(row).1, precision));
     (0..a.sparsity().rows()).into_par_iter().with_min_len(1024).map(exponent).collect()
 }
@@ -28,12 +27,12 @@ fn row_exponent<T: Element>(values: &[T], precision: Precision) -> i32 {
 }
 
 /// `value` over two to `exponent`, which is from [`row_exponents`].
-pub(super) fn scaled<T: Element>(value: T, exponent: i32) -> f32 {
+pub(crate) fn scaled<T: Element>(value: T, exponent: i32) -> f32 {
     (value.as_f64() * f64::from_bits(((1023 - exponent) as u64) << 52)) as f32
 }
 
 /// Writes `value` over two to `exponent`, rounded to `precision`, at the start of `bytes`.
-pub(super) fn write_scaled<T: Element>(
+pub(crate) fn write_scaled<T: Element>(
     value: T,
     exponent: i32,
     precision: Precision,
@@ -42,7 +41,6 @@ pub(super) fn write_scaled<T: Element>(
     let (exact, value) = (value.as_f64(), scaled(value, exponent));
     match precision {
         Precision::F64 => bytes[..8].copy_from_slice(&exact.to_le_bytes()),
-        Precision::F32 => bytes[..4].copy_from_slice(&value.to_le_bytes()),
         Precision::F16 => bytes[..2].copy_from_slice(&f16::from_f32(value).to_le_bytes()),
         Precision::Bf16 => bytes[..2].copy_from_slice(&bf16::from_f32(value).to_le_bytes()),
         Precision::Tf32 => {
@@ -51,6 +49,7 @@ pub(super) fn write_scaled<T: Element>(
             let bits = if value.is_nan() { f32::NAN.to_bits() } else { (bits + 0x1000) & !0x1fff };
             bytes[..4].copy_from_slice(&bits.to_le_bytes());
         }
+        _ => bytes[..4].copy_from_slice(&value.to_le_bytes()),
     }
 }
 
@@ -66,7 +65,7 @@ fn full_range(precision: Precision) -> (i32, i32) {
 /// which is off by at most 2⁻¹¹ of the range's lower end, while the bound's own yardstick for a row
 /// is at least its largest |a| times the largest |b| that this meets. The rest is for the sums.
 #[derive(Clone, Copy)]
-pub(super) struct Tolerance {
+pub(crate) struct Tolerance {
     precision: Precision,
     longest_row: usize,
     /// The most values in one row of A that scaling leaves below the full range.
@@ -77,7 +76,7 @@ pub(super) struct Tolerance {
 
 impl Tolerance {
     /// `stored` is what A's values are rounded to.
-    pub(super) fn new<T: Element>(
+    pub(crate) fn new<T: Element>(
         a: &Csr<T>,
         exponents: &[i32],
         stored: Precision,
@@ -99,7 +98,7 @@ impl Tolerance {
     }
 
     /// For a B that is converted, and whose rows are measured in pieces of `span` columns.
-    pub(super) fn limits(&self, span: u32) -> Limits {
+    pub(crate) fn limits(&self, span: u32) -> Limits {
         let (least, ceiling) = full_range(self.precision);
         // The sum of |a| times the largest |b| beside it is at most this many yardsticks.
         let yardsticks = self.longest_row.min(span as usize);
@@ -110,7 +109,7 @@ impl Tolerance {
     }
 
     /// Whether the bound holds for `b` as it is, of which A uses `rows`, and all of those are finite.
-    pub(super) fn admits<T: Element>(&self, b: ArrayView2<T>, rows: &[u32]) -> bool {
+    pub(crate) fn admits<T: Element>(&self, b: ArrayView2<T>, rows: &[u32]) -> bool {
         let largest = |&row: &u32| {
             b.row(row as usize).fold(0, |most, x| most.max((x.as_f64() as f32).abs().to_bits()))
         };
@@ -135,7 +134,7 @@ impl Tolerance {
     }
 
     /// A zero row of B can leave a row of C with nothing but A's tiny values.
-    pub(super) fn allows_zero_rows(&self) -> bool {
+    pub(crate) fn allows_zero_rows(&self) -> bool {
         self.tiny_values == 0
     }
 }

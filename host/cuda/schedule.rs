@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::driver::Gpu;
-use super::kernel::convert::{Grid, Pass};
-use super::kernel::{Block, Cost, Variant};
-use super::model::{Model, Units, Work};
-use super::pack::{Counts, Cut, Joins, Survey};
-use super::shared::layout::{CHUNK, ROW_LANES, WARP};
+use spblock_shared::layout::{CHUNK, ROW_LANES, WARP};
+
+use crate::driver::Gpu;
+use crate::kernel::convert::{Grid, Pass};
+use crate::kernel::{Block, Cost, Variant};
+use crate::model::{Model, Units, Work};
+use crate::pack::{Counts, Cut, Form, Joins, Survey};
 
 /// The lengths of tasks that are tried.
 const LIMITS: [u64; 14] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128];
@@ -28,31 +29,31 @@ const UNALIGNED: f64 = 3.0;
 
 /// The product that a plan is made for.
 #[derive(Clone, Copy)]
-pub(super) struct Setting<'a> {
-    pub(super) gpu: &'a Gpu,
-    pub(super) model: Model,
-    pub(super) n: u32,
-    pub(super) nnz: usize,
+pub(crate) struct Setting<'a> {
+    pub(crate) gpu: &'a Gpu,
+    pub(crate) model: Model,
+    pub(crate) n: u32,
+    pub(crate) nnz: usize,
     /// The rows of B that A uses.
-    pub(super) used_rows: u32,
+    pub(crate) used_rows: u32,
     /// The bytes of an entry of B and C, as the caller holds them.
-    pub(super) stored_bytes: u32,
+    pub(crate) stored_bytes: u32,
 }
 
 /// A launch, as the cost model sees it.
-pub(super) struct Schedule {
+pub(crate) struct Schedule {
     /// For each part.
-    pub(super) cuts: Vec<Cut>,
-    pub(super) clocks: f64,
+    pub(crate) cuts: Vec<Cut>,
+    pub(crate) clocks: f64,
     /// To and from the L2 cache.
-    pub(super) bytes: f64,
+    pub(crate) bytes: f64,
     /// Whether it leaves multiprocessors idle although there is work for all.
-    pub(super) underfills: bool,
+    pub(crate) underfills: bool,
 }
 
 impl Setting<'_> {
     /// The best cuts for one launch of `parts`, whose first sets the kernel.
-    pub(super) fn schedule(&self, parts: &[(Variant, Arc<Survey>)]) -> Schedule {
+    pub(crate) fn schedule(&self, parts: &[(Variant, Arc<Survey>)]) -> Schedule {
         let loads: Vec<_> =
             parts.iter().map(|(variant, survey)| (self.load(variant), &**survey)).collect();
         let mut chosen: Vec<_> = loads
@@ -87,12 +88,12 @@ impl Setting<'_> {
     }
 
     /// The work of going over B once.
-    pub(super) fn pass(&self, pass: Pass) -> Work {
+    pub(crate) fn pass(&self, pass: Pass) -> Work {
         Grid::new(self.gpu, pass, self.used_rows, self.n).work()
     }
 
     /// What `variant` has to do in this product, whatever the matrix.
-    pub(super) fn load(&self, variant: &Variant) -> Load<'_> {
+    pub(crate) fn load(&self, variant: &Variant) -> Load<'_> {
         let block = variant.block(self.n);
         let mut cost = variant.shape.cost(variant, &block);
         let converted = variant.gathered_bytes() < self.stored_bytes;
@@ -105,7 +106,7 @@ impl Setting<'_> {
 }
 
 /// One kernel in one product.
-pub(super) struct Load<'a> {
+pub(crate) struct Load<'a> {
     setting: &'a Setting<'a>,
     variant: Variant,
     block: Block,
@@ -115,7 +116,7 @@ pub(super) struct Load<'a> {
 
 impl Load<'_> {
     /// The work of so many `tasks`, which share `counts`, on all panels. C is left out.
-    pub(super) fn units(&self, counts: Counts, tasks: f64) -> Units {
+    pub(crate) fn units(&self, counts: Counts, tasks: f64) -> Units {
         let Cost { per_task, per_step, per_value, .. } = self.cost;
         let per_panel =
             per_task * tasks + per_step * counts.steps as f64 + per_value * counts.values as f64;
@@ -130,7 +131,7 @@ impl Load<'_> {
     }
 
     fn cuts(&self) -> impl Iterator<Item = Cut> {
-        let longest = u64::from(self.variant.packing().form(&self.variant).longest_task);
+        let longest = u64::from(Form::of(&self.variant).longest_task);
         // Long tasks come first, and so win ties.
         let limits = LIMITS.into_iter().rev().filter(move |&limit| limit <= longest);
         limits.flat_map(move |limit| {
@@ -143,7 +144,7 @@ impl Load<'_> {
     fn with(&self, survey: &Survey, cut: Cut) -> (Cut, Work) {
         let (Setting { gpu, n, stored_bytes, .. }, Block { threads, tasks: seats, .. }) =
             (*self.setting, self.block);
-        let largest_team = self.variant.packing().form(&self.variant).largest_team;
+        let largest_team = Form::of(&self.variant).largest_team;
         let (mut tasks, mut pieces, mut round_trips) = (0.0, 0.0, 0.0);
         let (mut longest_round_trips, mut longest_task) = (0.0_f64, 0);
         for (&steps, &runs) in &survey.lengths {

@@ -4,24 +4,24 @@ use std::sync::{Arc, OnceLock};
 
 use cust::sys::CUstream;
 use rayon::prelude::*;
+use spblock_core::blocking::MAX_HEIGHT;
+use spblock_core::format::tiles::windows;
+use spblock_core::matrix::Sparsity;
+use spblock_core::{Precision, Result, memory};
+use spblock_shared::arguments::{Dense, Global};
+use spblock_shared::entries::{BATCH, LANES, Order, Patch, Sampling, THREADS};
+use spblock_shared::layout::WARP;
 
-use super::driver::Buffer;
-use super::launch::launch;
-use super::lazily;
-use super::module::Loaded;
-use super::pack::{MOST_TRUNCATED_PRODUCTS, index};
-use super::resident::Resident;
-use super::shared::arguments::{Dense, Global};
-use super::shared::entries::{BATCH, LANES, Order, Patch, Sampling, THREADS};
-use super::shared::layout::WARP;
-use crate::blocking::MAX_HEIGHT;
-use crate::format::tiles::windows;
-use crate::matrix::Sparsity;
-use crate::{Precision, Result, memory};
+use crate::driver::Buffer;
+use crate::launch::launch;
+use crate::lazily;
+use crate::module::Loaded;
+use crate::pack::{MOST_TRUNCATED_PRODUCTS, index};
+use crate::resident::Resident;
 
 /// The pattern as each of the two kernels reads it, made when that is first needed.
 #[derive(Default)]
-pub(super) struct Sampler {
+pub(crate) struct Sampler {
     on_tensor_cores: OnceLock<Listed>,
     on_cuda_cores: OnceLock<Listed>,
 }
@@ -36,12 +36,12 @@ struct Listed {
 
 /// The operands of a sampled product, on the device.
 #[derive(Clone, Copy)]
-pub(super) struct Factors {
-    pub(super) x: Dense,
-    pub(super) y: Dense,
-    pub(super) n: u32,
-    pub(super) dots: u64,
-    pub(super) order: Order,
+pub(crate) struct Factors {
+    pub(crate) x: Dense,
+    pub(crate) y: Dense,
+    pub(crate) n: u32,
+    pub(crate) dots: u64,
+    pub(crate) order: Order,
 }
 
 impl Sampler {
@@ -52,7 +52,7 @@ impl Sampler {
     /// The context is current, and `resident` was made for `a`. X and Y have its storage and the
     /// rows of its shape, and `dots` has room for a sum for each entry of the order. All of that
     /// lives, and nothing else writes it or reads `dots`, until the stream has done the work.
-    pub(super) unsafe fn enqueue(
+    pub(crate) unsafe fn enqueue(
         &self,
         resident: &Resident,
         a: &Sparsity,
@@ -70,9 +70,10 @@ impl Sampler {
             gpu.wait_for_copies()?;
             Ok(Listed { code: gpu.load(&entry, 0)?, pattern, count: count as u32, per_block })
         };
-        let listed = match resident.recipe.on_tensor_cores.as_ref().filter(|_| suits) {
-            Some(blocked) => lazily(&self.on_tensor_cores, || {
-                let patches = patches(a, &Vec::from_iter(windows(&blocked.grouping, MAX_HEIGHT)))?;
+        let blocked = resident.recipe.on_tensor_cores.as_ref().filter(|_| suits);
+        let listed = match blocked.and_then(|blocked| blocked.packing.grouping()) {
+            Some(grouping) => lazily(&self.on_tensor_cores, || {
+                let patches = patches(a, &Vec::from_iter(windows(grouping, MAX_HEIGHT)))?;
                 let precision = if storage == Precision::F32 { Precision::Tf32 } else { storage };
                 list(
                     format!("sddmm_mma_{precision}"),

@@ -1,11 +1,12 @@
 //! Whether searching for windows or blocks pays on a GPU.
 
-use super::driver::Gpu;
-use super::schedule::Setting;
-use crate::blocking::sample::{Likeness, own_reuse};
-use crate::blocking::{Algorithm, Grouping};
-use crate::matrix::Sparsity;
-use crate::{PlanOptions, Result};
+use spblock_core::blocking::sample::{Likeness, own_reuse};
+use spblock_core::blocking::{Algorithm, Grouping};
+use spblock_core::matrix::Sparsity;
+use spblock_core::{PlanOptions, Result};
+
+use crate::driver::Gpu;
+use crate::schedule::Setting;
 
 /// About what the search takes for a nonzero on two cores. It must not depend on the threads that
 /// there are, or the windows and so the bits would.
@@ -17,7 +18,7 @@ const LEAST_GAIN: f64 = 0.05;
 
 /// The caller's groups, or windows of `height`: packed if the products will repay that, and
 /// otherwise of consecutive rows.
-pub(super) fn windows(
+pub(crate) fn windows(
     setting: &Setting,
     a: &Sparsity,
     options: &PlanOptions,
@@ -41,7 +42,7 @@ fn is_short(nnz: usize) -> bool {
 }
 
 /// Whether the products could repay a search that spared them all reads of B.
-pub(super) fn may_pay(setting: &Setting, products: Option<u64>) -> bool {
+pub(crate) fn may_pay(setting: &Setting, products: Option<u64>) -> bool {
     repays(setting, products, 1.0)
 }
 

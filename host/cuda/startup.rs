@@ -22,7 +22,7 @@ impl Startup {
     }
 
     /// Does `work`, and adds its time to the field that `account` picks.
-    pub(super) fn charge<R>(
+    pub(crate) fn charge<R>(
         account: fn(&mut Self) -> &mut Duration,
         work: impl FnOnce() -> R,
     ) -> R {

@@ -15,9 +15,9 @@ use cust::device::DeviceAttribute;
 use cust::event::{Event, EventFlags};
 use cust::stream::Stream;
 use cust::sys;
+use spblock_core::Result;
 
-use super::driver::{Doing, Gpu};
-use crate::Result;
+use crate::driver::{Doing, Gpu};
 
 /// How long a device works before it is timed, which lets its clocks rise.
 const WARM_UP: Duration = Duration::from_millis(25);
@@ -31,7 +31,7 @@ const GATE_LIMIT: Duration = Duration::from_millis(20);
 
 /// The time of one product whose operands the one before has left in the L2 cache: the least, over
 /// `repeat` batches, of the mean of a batch.
-pub(crate) fn warm(
+pub fn warm(
     stream: &Stream,
     repeat: usize,
     mut enqueue: impl FnMut() -> Result<()>,
@@ -42,7 +42,7 @@ pub(crate) fn warm(
 }
 
 /// The least time of `repeat` single products, each of which finds nothing in the L2 cache.
-pub(crate) fn cold(
+pub fn cold(
     gpu: &Arc<Gpu>,
     stream: &Stream,
     repeat: usize,
@@ -65,7 +65,7 @@ pub(crate) fn cold(
 }
 
 /// The time of `count` warm products, for a caller that does its own warming up and statistics.
-pub(crate) fn total(
+pub fn total(
     stream: &Stream,
     count: u64,
     mut enqueue: impl FnMut() -> Result<()>,

@@ -5,22 +5,22 @@ use std::mem::offset_of;
 use std::sync::Arc;
 
 use cust::stream::Stream;
+use spblock_core::{Error, ErrorKind, Format, Precision, Result};
+use spblock_shared::arguments::{Dense, Findings, Global};
+use spblock_shared::layout::JOIN_COLUMNS;
+use spblock_shared::range::{Limits, Magnitudes};
 
-use super::driver::{Buffer, Doing, Gpu};
-use super::kernel::{bytes, convert};
-use super::resident::Resident;
-use super::shared::arguments::{Dense, Findings, Global};
-use super::shared::layout::JOIN_COLUMNS;
-use super::shared::range::{Limits, Magnitudes};
-use crate::{Error, ErrorKind, Format, Precision, Result};
+use crate::driver::{Buffer, Doing, Gpu};
+use crate::kernel::{bytes, convert};
+use crate::resident::Resident;
 
 /// The most columns of B, at which a row of partial sums still has a 32-bit size.
-pub(super) const MAX_COLUMNS: usize = 1 << 28;
+pub(crate) const MAX_COLUMNS: usize = 1 << 28;
 /// Rows in a workspace start on whole sectors.
 const ROW_ALIGNMENT: u32 = 32;
 
 /// `n` as the kernels hold it.
-pub(super) fn columns(n: usize) -> Result<u32> {
+pub(crate) fn columns(n: usize) -> Result<u32> {
     if n > MAX_COLUMNS {
         let cause =
             format!("a dense matrix has {n} columns, past the GPU's limit of {MAX_COLUMNS}");
@@ -30,17 +30,17 @@ pub(super) fn columns(n: usize) -> Result<u32> {
 }
 
 /// Device memory for the products of one plan with a B of a given width: the copy of a B that
-/// is converted, and the partial sums of split rows. [`Plan::workspace`](crate::Plan::workspace)
+/// is converted, and the partial sums of split rows. `Plan::workspace`
 /// makes one. Products that run at the same time need one each.
 pub struct Workspace {
-    pub(super) n: u32,
+    pub(crate) n: u32,
     needs: Needs,
     converted: Buffer,
     partials: Buffer,
     /// The [`Findings`] about B, then the counters of the joins.
     state: Buffer,
     /// What the last B was held to, and whether it may have rows of zeros.
-    pub(super) held_to: Option<(Limits, bool)>,
+    pub(crate) held_to: Option<(Limits, bool)>,
     gpu: Arc<Gpu>,
 }
 
@@ -81,7 +81,7 @@ impl Needs {
 
 /// What measuring B has found it to be.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     Fine,
     NotFinite,
     /// The error bound may not hold.
@@ -89,7 +89,7 @@ pub(super) enum Verdict {
 }
 
 impl Workspace {
-    pub(crate) fn new(a: &Resident, n: usize) -> Result<Self> {
+    pub fn new(a: &Resident, n: usize) -> Result<Self> {
         let (n, needs, gpu) = (columns(n)?, Needs::of(a), a.gpu.clone());
         a.check_grids(n)?;
         let size = u128::from(needs.converted_rows) * u128::from(needs.converted_pitch(n));
@@ -112,7 +112,7 @@ impl Workspace {
     /// A B in f32 is scaled before it is rounded to 16 bits, and many rows share a scale. So the
     /// largest entries of its rows must lie within a factor of about 10⁶ of each other in f16, and
     /// 10³⁰ in bf16. A B that is not scaled is not measured either, so this cannot tell whether
-    /// it keeps to [its wider limits](crate::cuda#range). In tf32 no B is scaled.
+    /// it keeps to [its wider limits](crate#range). In tf32 no B is scaled.
     pub fn check(&self, stream: &Stream) -> Result<()> {
         let _current = self.gpu.enter()?;
         stream.synchronize().doing("multiplying")?;
@@ -136,7 +136,7 @@ impl Workspace {
     }
 
     /// Of the last product, which has finished.
-    pub(super) fn verdict(&self) -> Result<Verdict> {
+    pub(crate) fn verdict(&self) -> Result<Verdict> {
         let Some((limits, zero_rows_allowed)) = self.held_to else { return Ok(Verdict::Fine) };
         let mut fields = [0; 4];
         self.state.read(&mut fields)?;
@@ -153,7 +153,7 @@ impl Workspace {
     }
 
     /// Whether this was made for a plan like `a`, whose products stay within this memory.
-    pub(super) fn suits(&self, a: &Resident) -> bool {
+    pub(crate) fn suits(&self, a: &Resident) -> bool {
         let (needs, Needs { partial_rows, join_count, .. }) = (Needs::of(a), self.needs);
         Arc::ptr_eq(&self.gpu, &a.gpu)
             && needs.partial_rows <= partial_rows
@@ -162,25 +162,25 @@ impl Workspace {
     }
 
     /// The copy of B, with its padding.
-    pub(super) fn converted(&self) -> Dense {
+    pub(crate) fn converted(&self) -> Dense {
         let pitch = self.needs.converted_pitch(self.n).into();
         Dense::new(self.converted.address(), pitch, convert::padded(self.n), 2)
     }
 
-    pub(super) fn partials(&self) -> Dense {
+    pub(crate) fn partials(&self) -> Dense {
         let pitch = self.needs.partial_pitch(self.n).into();
         Dense::new(self.partials.address(), pitch, self.n, self.needs.sum_bytes())
     }
 
-    pub(super) fn findings(&self) -> Global<Findings> {
+    pub(crate) fn findings(&self) -> Global<Findings> {
         Global::at(self.state.address())
     }
 
-    pub(super) fn exponent(&self) -> Global<i32> {
+    pub(crate) fn exponent(&self) -> Global<i32> {
         Global::at(self.state.address() + offset_of!(Findings, exponent) as u64)
     }
 
-    pub(super) fn arrivals(&self) -> Global<u32> {
+    pub(crate) fn arrivals(&self) -> Global<u32> {
         Global::at(self.state.address() + size_of::<Findings>() as u64)
     }
 }

@@ -3,21 +3,22 @@
 //! They are read only when asked for. They do not say whether the graph is directed, and networkx
 //! lists an undirected edge at one of its ends only.
 
-use super::fields::is_comment;
-use super::graph::{Edges, Stated};
-use super::notes::Notes;
-use super::numbers::id;
-use super::options::ReadOptions;
-use super::sample::Sample;
-use super::source::malformed;
-use super::text::Text;
-use crate::matrix::entries::Entry;
-use crate::{Error, Matrix, Result};
+use spblock_core::matrix::entries::Entry;
+use spblock_core::{Error, Matrix, Result};
+
+use crate::fields::is_comment;
+use crate::graph::{Edges, Stated};
+use crate::notes::Notes;
+use crate::numbers::id;
+use crate::options::ReadOptions;
+use crate::sample::Sample;
+use crate::source::malformed;
+use crate::text::Text;
 
 /// Besides blanks, people write `0: 1, 2`, `0 -> 1 2` and `0 [1, 2]`.
 const SEPARATORS: [char; 11] = [' ', '\t', ',', ';', '|', ':', '[', ']', '(', ')', '"'];
 
-pub(super) fn refusal(why: &str, line: u64) -> Error {
+pub(crate) fn refusal(why: &str, line: u64) -> Error {
     let cause = format!("{why}, so this may be an adjacency list and not a list of edges");
     let remedy = "pass --read-as adjacency (with --symmetrize if the graph is undirected), or \
                   --read-as edges";
@@ -25,7 +26,7 @@ pub(super) fn refusal(why: &str, line: u64) -> Error {
 }
 
 /// Refuses a file that has the heading of networkx's lists, or a mark after its first node.
-pub(super) fn refuse_if_declared(sample: &Sample) -> Result<()> {
+pub(crate) fn refuse_if_declared(sample: &Sample) -> Result<()> {
     let Some(first) = sample.lines.first() else { return Ok(()) };
     if sample.comments.iter().any(|comment| comment.text.starts_with(" GMT ")) {
         return Err(refusal("the comments are those of networkx's write_adjlist", first.number));
@@ -44,7 +45,7 @@ pub(super) fn refuse_if_declared(sample: &Sample) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
+pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
     notes.format = "adjacency list".into();
     notes.assume("each edge counts 1, and is directed (--symmetrize adds the mirrors)");
     let edges = Edges::read(text, |line, number, edges| {

@@ -4,9 +4,8 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use spblock_core::{Error, ErrorKind, Result};
 use tempfile::{Builder, TempPath};
-
-use crate::{Error, ErrorKind, Result};
 
 /// As many symbolic links as Linux follows.
 const MOST_LINKS: usize = 40;

@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use ndarray::Array2;
+use spblock_core::{Element, Error, ErrorKind, Result};
 
-use super::archive::zip::Zip;
-use super::notes::Notes;
-use super::sample::Sample;
-use super::source::{self, Content, Source};
-use super::text::Text;
-use super::{market, npy, npz, octave, table};
-use crate::{Element, Error, ErrorKind, Result};
+use crate::archive::zip::Zip;
+use crate::notes::Notes;
+use crate::sample::Sample;
+use crate::source::{self, Content, Source};
+use crate::text::Text;
+use crate::{market, npy, npz, octave, table};
 
 /// Reads a dense matrix, in row-major order, from `.npy`, Matrix Market or a table of text. A
 /// vector is one column. A table may have a header and a column of row labels, as pandas writes.

@@ -3,15 +3,16 @@
 //!
 //! The PACE challenges have the same first line, and undirected edges with no letter.
 
-use super::fields::{is_comment, plain, quote};
-use super::graph::{Count, Edges, Size, Stated};
-use super::notes::Notes;
-use super::numbers::{count, id};
-use super::options::ReadOptions;
-use super::source::malformed;
-use super::text::{Text, lines};
-use crate::matrix::entries::Entry;
-use crate::{Error, ErrorKind, Matrix, Result};
+use spblock_core::matrix::entries::Entry;
+use spblock_core::{Error, ErrorKind, Matrix, Result};
+
+use crate::fields::{is_comment, plain, quote};
+use crate::graph::{Count, Edges, Size, Stated};
+use crate::notes::Notes;
+use crate::numbers::{count, id};
+use crate::options::ReadOptions;
+use crate::source::malformed;
+use crate::text::{Text, lines};
 
 /// Problems whose files start in the same way, and hold no graph.
 const NO_GRAPHS: [&str; 5] = ["cnf", "wcnf", "sat", "aux", "hs"];
@@ -30,12 +31,12 @@ fn problem(line: &str) -> Option<(String, Vec<&str>)> {
     count(rest.last()?).map(|_| (name.to_lowercase(), rest))
 }
 
-pub(super) fn is_next(text: &Text) -> bool {
+pub(crate) fn is_next(text: &Text) -> bool {
     let first = lines(text.ahead(), 0).find(|(_, line)| !is_remark(line));
     first.is_some_and(|(_, line)| problem(&line).is_some())
 }
 
-pub(super) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
+pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
     while text.peek_line()?.is_some_and(|line| is_remark(&plain(line))) {
         text.skip_line()?;
     }

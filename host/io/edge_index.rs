@@ -3,22 +3,23 @@
 
 use std::io::Read;
 
-use super::graph::{Edges, Stated};
-use super::notes::Notes;
-use super::npy::Array;
-use super::numbers::{is_unix_time, number};
-use super::options::{ReadOptions, TOO_LARGE};
-use super::read_as::ReadAs;
-use super::sample::Sample;
-use super::source::malformed;
-use super::table::Table;
-use super::text::Text;
-use crate::matrix::MAX_DIMENSION;
-use crate::matrix::entries::{Entry, ensure_room};
-use crate::{Error, ErrorKind, Matrix, Result};
+use spblock_core::matrix::MAX_DIMENSION;
+use spblock_core::matrix::entries::{Entry, ensure_room};
+use spblock_core::{Error, ErrorKind, Matrix, Result};
+
+use crate::graph::{Edges, Stated};
+use crate::notes::Notes;
+use crate::npy::Array;
+use crate::numbers::{is_unix_time, number};
+use crate::options::{ReadOptions, TOO_LARGE};
+use crate::read_as::ReadAs;
+use crate::sample::Sample;
+use crate::source::malformed;
+use crate::table::Table;
+use crate::text::Text;
 
 /// Whether a text is two lines of ids, each too long to be one edge.
-pub(super) fn is_shown_by(sample: &Sample) -> bool {
+pub(crate) fn is_shown_by(sample: &Sample) -> bool {
     let is_id = |cell| number(cell).is_some_and(|x| x.fract() == 0.0 && !is_unix_time(x));
     let lines = if sample.complete { 2..=2 } else { 1..=2 };
     lines.contains(&sample.lines.len())
@@ -29,7 +30,7 @@ pub(super) fn is_shown_by(sample: &Sample) -> bool {
 }
 
 /// What to tell someone who has such an array read as a dense matrix.
-pub(super) fn hint(array: &Array<impl Read>) -> Option<Error> {
+pub(crate) fn hint(array: &Array<impl Read>) -> Option<Error> {
     let &[rows, cols] = &array.shape[..] else { return None };
     let cause = format!("this {rows} x {cols} array of integers is read as a dense matrix");
     let remedy =
@@ -37,7 +38,7 @@ pub(super) fn hint(array: &Array<impl Read>) -> Option<Error> {
     (array.is_integer() && rows.min(cols) == 2 && rows != cols).then(|| malformed(cause, remedy))
 }
 
-pub(super) fn read_text(
+pub(crate) fn read_text(
     text: &mut Text,
     sample: &Sample,
     options: &ReadOptions,
@@ -61,7 +62,7 @@ pub(super) fn read_text(
     list.into_matrix(options, notes)
 }
 
-pub(super) fn read_array(
+pub(crate) fn read_array(
     array: Array<impl Read>,
     options: &ReadOptions,
     notes: &mut Notes,

@@ -4,8 +4,9 @@
 
 use std::io::{self, Read};
 
-use super::source::{Source, malformed, read_error};
-use crate::Result;
+use spblock_core::Result;
+
+use crate::source::{Source, malformed, read_error};
 
 /// The code unit of UTF-16 or UTF-32.
 #[derive(Clone, Copy)]
@@ -39,7 +40,7 @@ impl Unit {
 }
 
 /// The text of `source`, without its byte-order mark.
-pub(super) fn decode<'a>(source: Source<'a>) -> Result<Box<dyn Read + 'a>> {
+pub(crate) fn decode<'a>(source: Source<'a>) -> Result<Box<dyn Read + 'a>> {
     let Source { head, mut stream, .. } = source;
     if let Some(unit) = UNITS.into_iter().find(|unit| unit.fits(&head)) {
         return Ok(Box::new(Wide { unit, stream, decoded: io::Cursor::default() }));

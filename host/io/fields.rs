@@ -7,7 +7,7 @@ const KEPT_FIELDS: usize = 16;
 
 /// The line as text, with typographic blanks and minus signs made plain. What is not UTF-8 is
 /// taken as Latin-1.
-pub(super) fn plain(line: &[u8]) -> Cow<'_, str> {
+pub(crate) fn plain(line: &[u8]) -> Cow<'_, str> {
     let simplify = |character| match character {
         '\u{a0}' | '\u{2007}'..='\u{200b}' | '\u{202f}' | '\u{3000}' | '\u{feff}' | '\x1a' => ' ',
         '\u{2212}' => '-',
@@ -22,7 +22,7 @@ pub(super) fn plain(line: &[u8]) -> Cow<'_, str> {
 }
 
 /// The first `length` characters of `text`, safe to print on a terminal.
-pub(super) fn printable(text: &str, length: usize) -> String {
+pub(crate) fn printable(text: &str, length: usize) -> String {
     let harmless = |character: char| match character {
         '\t' => ' ',
         _ if character.is_control() => '\u{fffd}',
@@ -34,13 +34,13 @@ pub(super) fn printable(text: &str, length: usize) -> String {
 }
 
 /// The start of `text` in backquotes.
-pub(super) fn quote(text: &str) -> String {
+pub(crate) fn quote(text: &str) -> String {
     format!("`{}`", printable(text, 48))
 }
 
 /// The fields of a line, without quotes, trailing separators or a trailing comment. A blank line
 /// or a comment has none.
-pub(super) struct Fields<'a> {
+pub(crate) struct Fields<'a> {
     kept: [&'a str; KEPT_FIELDS],
     later: Cutter<'a>,
     count: usize,
@@ -167,7 +167,7 @@ fn quoted(text: &str) -> Option<(&str, &str)> {
 }
 
 /// A spreadsheet's failed cell starts like a comment, but stands for lost data.
-pub(super) fn is_comment(text: &str) -> bool {
+pub(crate) fn is_comment(text: &str) -> bool {
     const FAILED_CELLS: [&str; 6] = ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?"];
     let text = text.trim_start_matches('"');
     (text.starts_with(['#', '%']) || text.starts_with("//"))
@@ -175,7 +175,7 @@ pub(super) fn is_comment(text: &str) -> bool {
 }
 
 /// Whether a column has a name that pandas or R gives to its own row numbers.
-pub(super) fn is_unnamed(name: &str) -> bool {
+pub(crate) fn is_unnamed(name: &str) -> bool {
     name.is_empty() || name.to_ascii_lowercase().starts_with("unnamed:") || name.starts_with("...")
 }
 

@@ -4,12 +4,13 @@ use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::fields::{plain, quote};
-use super::options::ReadOptions;
-use super::source::{self, Source, malformed, read_error};
-use super::text::Text;
-use super::write::format_extension;
-use crate::Result;
+use spblock_core::Result;
+
+use crate::fields::{plain, quote};
+use crate::options::ReadOptions;
+use crate::source::{self, Source, malformed, read_error};
+use crate::text::Text;
+use crate::write::format_extension;
 
 /// The extensions of formats that hold a sparse matrix.
 const MATRICES: [&str; 14] = [
@@ -24,7 +25,7 @@ const RESULTS: &[u8] = b"matrix,rows,cols,nnz,";
 
 /// What a file's name says that it may be, from the least to the most telling.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(super) enum Promise {
+pub(crate) enum Promise {
     Archive,
     /// Anything else that is not a picture, a page or prose.
     Unknown,
@@ -33,7 +34,7 @@ pub(super) enum Promise {
 }
 
 /// `None` for a file that is hidden, or only accompanies data.
-pub(super) fn promise(path: &Path) -> Option<Promise> {
+pub(crate) fn promise(path: &Path) -> Option<Promise> {
     let stem = path.file_stem()?.to_string_lossy().to_lowercase();
     match &*format_extension(path) {
         _ if stem.starts_with('.') || NOT_MATRICES.contains(&&*stem) => None,

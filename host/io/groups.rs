@@ -1,19 +1,20 @@
 //! Groups files: one group id a line, one line a row.
 
-use super::fields::{Fields, plain, quote};
-use super::numbers::{is_number, whole};
-use super::source::{Content, Source, malformed};
-use super::text::Text;
-use crate::blocking::Grouping;
-use crate::matrix::check_dimensions;
-use crate::{Error, ErrorKind, Result, memory};
+use spblock_core::blocking::Grouping;
+use spblock_core::matrix::check_dimensions;
+use spblock_core::{Error, ErrorKind, Result, memory};
+
+use crate::fields::{Fields, plain, quote};
+use crate::numbers::{is_number, whole};
+use crate::source::{Content, Source, malformed};
+use crate::text::Text;
 
 /// An id with its row, a label, and the grouping's own arrays.
 const BYTES_PER_ROW: u128 = 56;
 const FORM: &str =
     "write one integer a line, one line for each row, as `spblock block --groups` does";
 
-pub(super) fn read(source: Source, rows: usize) -> Result<Grouping> {
+pub(crate) fn read(source: Source, rows: usize) -> Result<Grouping> {
     if source.content != Content::Text {
         return Err(malformed("a groups file is text, and this is not", FORM));
     }

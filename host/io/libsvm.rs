@@ -1,15 +1,16 @@
 //! LIBSVM and SVMlight files: each line is a row, as `label column:value ...`. The labels are no
 //! part of the matrix, and the number of columns is not given.
 
-use super::fields::quote;
-use super::graph::{Row, Rows};
-use super::notes::Notes;
-use super::numbers::{id, is_number};
-use super::options::ReadOptions;
-use super::sample::Sample;
-use super::source::malformed;
-use super::text::Text;
-use crate::{Matrix, Result};
+use spblock_core::{Matrix, Result};
+
+use crate::fields::quote;
+use crate::graph::{Row, Rows};
+use crate::notes::Notes;
+use crate::numbers::{id, is_number};
+use crate::options::ReadOptions;
+use crate::sample::Sample;
+use crate::source::malformed;
+use crate::text::Text;
 
 /// The words of a line after its label and query id. `None` for a blank line or a comment.
 fn features(line: &str) -> Option<impl Iterator<Item = &str>> {
@@ -21,7 +22,7 @@ fn features(line: &str) -> Option<impl Iterator<Item = &str>> {
     Some(words)
 }
 
-pub(super) fn is_shown_by(sample: &Sample) -> bool {
+pub(crate) fn is_shown_by(sample: &Sample) -> bool {
     let is_feature = |word: &str| {
         word.split_once(':').is_some_and(|(column, value)| id(column).is_ok() && is_number(value))
     };
@@ -29,7 +30,7 @@ pub(super) fn is_shown_by(sample: &Sample) -> bool {
     words.next().is_some_and(is_feature)
 }
 
-pub(super) fn read(
+pub(crate) fn read(
     text: &mut Text,
     sample: &Sample,
     options: &ReadOptions,

@@ -4,16 +4,17 @@
 //! The three digits of `flags` say whether a line starts with the vertex's size, whether `weights`
 //! weights of the vertex follow, and whether each neighbour is followed by the edge's weight.
 
-use super::fields::{is_comment, plain, quote};
-use super::graph::Rows;
-use super::graph::mirror::first_asymmetry;
-use super::notes::Notes;
-use super::numbers::{count, id, is_number};
-use super::options::{ReadOptions, TOO_LARGE};
-use super::source::malformed;
-use super::text::{Text, lines};
-use crate::matrix::entries::ensure_room;
-use crate::{Matrix, Result};
+use spblock_core::matrix::entries::ensure_room;
+use spblock_core::{Matrix, Result};
+
+use crate::fields::{is_comment, plain, quote};
+use crate::graph::Rows;
+use crate::graph::mirror::first_asymmetry;
+use crate::notes::Notes;
+use crate::numbers::{count, id, is_number};
+use crate::options::{ReadOptions, TOO_LARGE};
+use crate::source::malformed;
+use crate::text::{Text, lines};
 
 const OR_ELSE: &str = "if it is no METIS graph, name its format with --read-as";
 
@@ -77,7 +78,7 @@ impl Header {
 ///
 /// Nothing marks the format. Lines of several lengths that fit the header are taken for it. Lines
 /// of one length could be edges, so they must also name each other as neighbours.
-pub(super) fn is_next(text: &Text) -> bool {
+pub(crate) fn is_next(text: &Text) -> bool {
     let mut lines = lines(text.ahead(), 0).filter(|(_, line)| !is_comment(line.trim_start()));
     let Some((_, first)) = lines.next() else { return false };
     let Some(header) =
@@ -121,7 +122,7 @@ pub(super) fn is_next(text: &Text) -> bool {
     mutual == checkable && !may_be_chance && (whole || mutual >= 6)
 }
 
-pub(super) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
+pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
     let first_line = text.line();
     let fault = |cause: String, remedy: &str| {
         malformed(cause, format!("{remedy}, or {OR_ELSE}")).at_line(first_line)

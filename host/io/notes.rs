@@ -1,13 +1,14 @@
 //! What a reader has to say beside the matrix.
 
-use super::numbers::Spellings;
-use super::options::ReadOptions;
-use super::source::malformed;
-use crate::{Error, Matrix, Result};
+use spblock_core::{Error, Matrix, Result};
 
-/// The fields become those of [`Loaded`](super::Loaded).
+use crate::numbers::Spellings;
+use crate::options::ReadOptions;
+use crate::source::malformed;
+
+/// The fields become those of [`Loaded`](crate::Loaded).
 #[derive(Default)]
-pub(super) struct Notes {
+pub(crate) struct Notes {
     pub format: String,
     pub found: Vec<String>,
     pub assumptions: Vec<String>,

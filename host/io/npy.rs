@@ -6,28 +6,28 @@
 use std::io::{self, Read, Write};
 
 use ndarray::{Array2, ArrayView2};
+use spblock_core::matrix::entries::{Batches, assemble, ensure_assembly, ensure_room};
+use spblock_core::{Element, Error, ErrorKind, Matrix, Precision, Result};
 
-use super::edge_index;
-use super::fields::{printable, quote};
-use super::notes::Notes;
-use super::options::{ReadOptions, TOO_LARGE};
-use super::read_as::ReadAs;
-use super::source::{malformed, read_error};
-use super::values::{Narrowed, complex_refused};
-use crate::matrix::entries::{Batches, assemble, ensure_assembly, ensure_room};
-use crate::{Element, Error, ErrorKind, Matrix, Precision, Result};
+use crate::edge_index;
+use crate::fields::{printable, quote};
+use crate::notes::Notes;
+use crate::options::{ReadOptions, TOO_LARGE};
+use crate::read_as::ReadAs;
+use crate::source::{malformed, read_error};
+use crate::values::{Narrowed, complex_refused};
 
 const MAGIC: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: usize = 1 << 16;
 /// How many values are converted at a time.
 const PIECE: usize = 1 << 13;
-pub(super) const SAVE_AGAIN: &str = "save or download the file again";
+pub(crate) const SAVE_AGAIN: &str = "save or download the file again";
 
 /// Appends the numbers in little-endian bytes.
 type Convert = fn(&[u8], &mut Vec<f64>);
 
 /// An array whose header has been read.
-pub(super) struct Array<R> {
+pub(crate) struct Array<R> {
     stream: R,
     /// NumPy's name for the type, such as `<f4`.
     pub descr: String,
@@ -199,7 +199,7 @@ fn parse_header(header: &str) -> Option<(String, Vec<u128>, bool)> {
     Some((descr.to_owned(), shape.collect::<Option<_>>()?, column_major))
 }
 
-pub(super) fn read_dense<T: Element>(stream: impl Read) -> Result<Array2<T>> {
+pub(crate) fn read_dense<T: Element>(stream: impl Read) -> Result<Array2<T>> {
     let array = Array::open(stream)?;
     if array.is_complex() {
         return Err(complex_refused(false));
@@ -211,7 +211,7 @@ pub(super) fn read_dense<T: Element>(stream: impl Read) -> Result<Array2<T>> {
 }
 
 /// The nonzeros of a dense array, or the edges that it lists if it is read as such.
-pub(super) fn read_sparse(
+pub(crate) fn read_sparse(
     stream: impl Read,
     options: &ReadOptions,
     notes: &mut Notes,
@@ -251,7 +251,7 @@ pub(super) fn read_sparse(
 
 /// Writes a version 1 array in C order and this machine's byte order. NumPy has no bf16, so that
 /// is written as f32, which holds it exactly.
-pub(super) fn write<T: Element>(out: &mut dyn Write, dense: ArrayView2<T>) -> io::Result<()> {
+pub(crate) fn write<T: Element>(out: &mut dyn Write, dense: ArrayView2<T>) -> io::Result<()> {
     // Padded so that the values start at byte 128, which is aligned as NumPy asks.
     const HEADER: u16 = 118;
     let order = if cfg!(target_endian = "big") { '>' } else { '<' };

@@ -1,12 +1,13 @@
 //! Indices and values: a quick way through plain lines, and a patient one for every other spelling.
 
-use super::fields::quote;
-use super::source::malformed;
-use crate::matrix::MAX_DIMENSION;
-use crate::{Error, ErrorKind, Result};
+use spblock_core::matrix::MAX_DIMENSION;
+use spblock_core::{Error, ErrorKind, Result};
+
+use crate::fields::quote;
+use crate::source::malformed;
 
 /// A whole number, also as `+7`, `7.0` or `7e0`, which is how tables of floats hold indices.
-pub(super) fn whole(field: &str) -> Option<i128> {
+pub(crate) fn whole(field: &str) -> Option<i128> {
     field.parse().ok().or_else(|| {
         // With three digits behind it, the mark may as well separate thousands.
         let field = field.strip_suffix(",0").or(field.strip_suffix(",00")).unwrap_or(field);
@@ -17,12 +18,12 @@ pub(super) fn whole(field: &str) -> Option<i128> {
 }
 
 /// A count: a [`whole`] number that is not negative.
-pub(super) fn count(field: &str) -> Option<u128> {
+pub(crate) fn count(field: &str) -> Option<u128> {
     whole(field)?.try_into().ok()
 }
 
 /// A row, a column or a node, as the file numbers it.
-pub(super) fn id(field: &str) -> Result<u32> {
+pub(crate) fn id(field: &str) -> Result<u32> {
     let (fault, remedy) = match field.parse::<u32>().ok().map(i128::from).or_else(|| whole(field)) {
         Some(id) if (0..=MAX_DIMENSION as i128).contains(&id) => return Ok(id as u32),
         Some(1..) => {
@@ -48,16 +49,16 @@ pub(super) fn id(field: &str) -> Result<u32> {
 }
 
 /// A number in any spelling, for judging what a file is. A comma is taken for a decimal mark.
-pub(super) fn number(field: &str) -> Option<f64> {
+pub(crate) fn number(field: &str) -> Option<f64> {
     if field.contains(',') { float(&field.replace(',', ".")) } else { float(field) }
 }
 
-pub(super) fn is_number(field: &str) -> bool {
+pub(crate) fn is_number(field: &str) -> bool {
     number(field).is_some()
 }
 
 /// Whether a value could be a time from 1990 to 2100, in seconds or a thousandth part of them.
-pub(super) fn is_unix_time(value: f64) -> bool {
+pub(crate) fn is_unix_time(value: f64) -> bool {
     [1.0, 1e3, 1e6, 1e9].iter().any(|unit| (6.3e8..4.1e9).contains(&(value / unit)))
 }
 
@@ -66,12 +67,12 @@ fn counts_from<'a>(first: usize, cells: impl Iterator<Item = &'a str>) -> bool {
 }
 
 /// Whether the cells of a column are 0, 1, 2, ... or 1, 2, 3, ..., written as integers.
-pub(super) fn counts_lines<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> bool {
+pub(crate) fn counts_lines<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> bool {
     counts_from(0, cells.clone()) || counts_from(1, cells)
 }
 
 /// Whether the cells of a line are 0, 1, 2, ..., as pandas calls columns that have no names.
-pub(super) fn is_default_header<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+pub(crate) fn is_default_header<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
     counts_from(0, cells)
 }
 
@@ -88,7 +89,7 @@ fn float(field: &str) -> Option<f64> {
 
 /// The first line on which each spelling that can change a file's meaning was met.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Spellings {
+pub(crate) struct Spellings {
     point: Option<u64>,
     /// A comma that can only be a decimal mark.
     comma: Option<u64>,
@@ -175,7 +176,7 @@ impl Spellings {
 
 /// A cursor over text that accepts only the commonest spellings. On `None`, the caller reads the
 /// line again the patient way, so this never has to explain a fault.
-pub(super) struct Quick<'a>(pub &'a [u8]);
+pub(crate) struct Quick<'a>(pub &'a [u8]);
 
 impl Quick<'_> {
     #[inline]

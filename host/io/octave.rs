@@ -1,21 +1,22 @@
 //! Octave's text format, in which comments give each variable's type and sizes.
 
-use super::edges::{self, Reading};
-use super::fields::quote;
-use super::graph::{Count, Size, Stated};
-use super::notes::Notes;
-use super::numbers::count;
-use super::options::ReadOptions;
-use super::sample::Sample;
-use super::source::malformed;
-use super::table;
-use super::text::Text;
-use super::values::complex_refused;
-use crate::{Error, ErrorKind, Matrix, Result};
+use spblock_core::{Error, ErrorKind, Matrix, Result};
+
+use crate::edges::{self, Reading};
+use crate::fields::quote;
+use crate::graph::{Count, Size, Stated};
+use crate::notes::Notes;
+use crate::numbers::count;
+use crate::options::ReadOptions;
+use crate::sample::Sample;
+use crate::source::malformed;
+use crate::table;
+use crate::text::Text;
+use crate::values::complex_refused;
 
 const SAVE_AGAIN: &str = "save one matrix alone: `A = sparse(A); save -text FILE A`";
 
-pub(super) fn is_shown_by(sample: &Sample) -> bool {
+pub(crate) fn is_shown_by(sample: &Sample) -> bool {
     let has = |key| sample.stated(key).is_some();
     let is_known = |(kind, _): (&str, u64)| kind.ends_with("matrix") || kind.ends_with("scalar");
     has("name") && sample.stated("type").is_some_and(|kind| is_known(kind) || has("ndims"))
@@ -32,7 +33,7 @@ fn size(sample: &Sample, key: &str) -> Option<(u128, u64)> {
 }
 
 /// The rows and columns of a variable that is written as a table, one row a line.
-pub(super) fn table_shape(sample: &Sample) -> Result<(u128, u128)> {
+pub(crate) fn table_shape(sample: &Sample) -> Result<(u128, u128)> {
     match (kind(sample), size(sample, "rows"), size(sample, "columns")) {
         (("matrix" | "float matrix", _), Some((rows, _)), Some((cols, _))) => Ok((rows, cols)),
         ((kind, line), ..) => {
@@ -43,7 +44,7 @@ pub(super) fn table_shape(sample: &Sample) -> Result<(u128, u128)> {
     }
 }
 
-pub(super) fn hold_to(stated: (u128, u128), (rows, cols): (usize, usize)) -> Result<()> {
+pub(crate) fn hold_to(stated: (u128, u128), (rows, cols): (usize, usize)) -> Result<()> {
     if stated == (rows as u128, cols as u128) {
         return Ok(());
     }
@@ -51,7 +52,7 @@ pub(super) fn hold_to(stated: (u128, u128), (rows, cols): (usize, usize)) -> Res
     Err(malformed(cause, "fetch it again if it is cut off, and keep one variable in a file"))
 }
 
-pub(super) fn read(
+pub(crate) fn read(
     text: &mut Text,
     sample: &Sample,
     options: &ReadOptions,

@@ -3,19 +3,20 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::archive::tar;
-use super::archive::zip::Zip;
-use super::graph::mirror::symmetrized;
-use super::notes::Notes;
-use super::read_as::ReadAs;
-use super::source::{self, Content, Source};
-use super::text::Text;
-use super::{npy, npz, recognise};
-use crate::matrix::entries::ensure_assembly;
-use crate::{Error, ErrorKind, Matrix, Result};
+use spblock_core::matrix::entries::ensure_assembly;
+use spblock_core::{Error, ErrorKind, Matrix, Result};
+
+use crate::archive::tar;
+use crate::archive::zip::Zip;
+use crate::graph::mirror::symmetrized;
+use crate::notes::Notes;
+use crate::read_as::ReadAs;
+use crate::source::{self, Content, Source};
+use crate::text::Text;
+use crate::{npy, npz, recognise};
 
 /// The remedy for a matrix that does not fit in memory.
-pub(super) const TOO_LARGE: &str = "check the sizes in the file, or use a machine with more memory";
+pub(crate) const TOO_LARGE: &str = "check the sizes in the file, or use a machine with more memory";
 
 /// How to read a sparse matrix.
 ///
@@ -30,14 +31,14 @@ pub(super) const TOO_LARGE: &str = "check the sizes in the file, or use a machin
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    pub(super) pattern: bool,
-    pub(super) symmetrize: bool,
-    pub(super) transpose: bool,
-    pub(super) read_as: Option<ReadAs>,
-    pub(super) base: Option<usize>,
-    pub(super) shape: Option<(usize, usize)>,
+    pub(crate) pattern: bool,
+    pub(crate) symmetrize: bool,
+    pub(crate) transpose: bool,
+    pub(crate) read_as: Option<ReadAs>,
+    pub(crate) base: Option<usize>,
+    pub(crate) shape: Option<(usize, usize)>,
     /// Nobody will see the warnings, so a file that contradicts itself is refused.
-    pub(super) unattended: bool,
+    pub(crate) unattended: bool,
 }
 
 /// A matrix, and what a person should know about how it was read.
@@ -140,7 +141,7 @@ impl ReadOptions {
 
     /// The matrix as the file has it. A member of an archive has no `name` here, and cannot be an
     /// archive of files itself.
-    pub(super) fn read_source(
+    pub(crate) fn read_source(
         &self,
         source: Source,
         name: Option<&Path>,
@@ -172,13 +173,13 @@ impl ReadOptions {
     }
 
     /// The error for a reading that a file of `format` cannot be given.
-    pub(super) fn cannot_read_as(reading: ReadAs, format: &str) -> Error {
+    pub(crate) fn cannot_read_as(reading: ReadAs, format: &str) -> Error {
         let cause = format!("the file is {format}, and cannot be read as {reading}");
         Error::new(ErrorKind::InvalidOption, cause, "leave out --read-as")
     }
 
     /// Fails if a base was asked for that a format which counts from 0 cannot have.
-    pub(super) fn require_base_zero(&self, format: &str) -> Result<()> {
+    pub(crate) fn require_base_zero(&self, format: &str) -> Result<()> {
         if self.base.unwrap_or(0) == 0 {
             return Ok(());
         }

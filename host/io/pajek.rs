@@ -1,16 +1,17 @@
 //! Pajek networks: `*Vertices n`, then sections of directed `*Arcs` and undirected `*Edges`, one a
 //! line or as lists of neighbours, or a `*Matrix`. Vertices count from 1.
 
-use super::fields::{is_comment, quote};
-use super::graph::{Edges, Size, Stated};
-use super::notes::Notes;
-use super::numbers::{count, id, is_number};
-use super::options::ReadOptions;
-use super::sample::Sample;
-use super::source::malformed;
-use super::text::Text;
-use crate::matrix::entries::Entry;
-use crate::{Matrix, Result};
+use spblock_core::matrix::entries::Entry;
+use spblock_core::{Matrix, Result};
+
+use crate::fields::{is_comment, quote};
+use crate::graph::{Edges, Size, Stated};
+use crate::notes::Notes;
+use crate::numbers::{count, id, is_number};
+use crate::options::ReadOptions;
+use crate::sample::Sample;
+use crate::source::malformed;
+use crate::text::Text;
 
 const MEND: &str = "fetch the file again if it is cut off, or save it again from Pajek";
 
@@ -40,7 +41,7 @@ struct Network {
     edges: Edges,
 }
 
-pub(super) fn is_shown_by(sample: &Sample) -> bool {
+pub(crate) fn is_shown_by(sample: &Sample) -> bool {
     sample.lines.iter().take(6).any(|line| keyword(&line.text).is_some_and(|k| k == "vertices"))
 }
 
@@ -49,7 +50,7 @@ fn keyword(line: &str) -> Option<String> {
     Some(word.unwrap_or_default().to_lowercase())
 }
 
-pub(super) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
+pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
     let mut network = Network::default();
     text.for_each_line(|line, number| match keyword(line) {
         Some(keyword) => network.open(&keyword, line, number),

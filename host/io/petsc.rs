@@ -1,16 +1,17 @@
 //! What PETSc's `MatView` prints by default: a heading, then `row 0: (column, value) ...` for each
 //! row, with indices from 0. It does not give the number of columns.
 
-use super::fields::{is_comment, quote};
-use super::graph::{Edges, Size, Stated};
-use super::notes::Notes;
-use super::numbers::id;
-use super::options::ReadOptions;
-use super::sample::Sample;
-use super::source::malformed;
-use super::text::Text;
-use crate::matrix::entries::Entry;
-use crate::{Error, ErrorKind, Matrix, Result};
+use spblock_core::matrix::entries::Entry;
+use spblock_core::{Error, ErrorKind, Matrix, Result};
+
+use crate::fields::{is_comment, quote};
+use crate::graph::{Edges, Size, Stated};
+use crate::notes::Notes;
+use crate::numbers::id;
+use crate::options::ReadOptions;
+use crate::sample::Sample;
+use crate::source::malformed;
+use crate::text::Text;
 
 const VIEW_AGAIN: &str =
     "view one sparse matrix in PETSc's default format, or as ascii_matrixmarket";
@@ -25,12 +26,12 @@ fn row(line: &str) -> Option<(u32, &str)> {
     Some((id(number.trim()).ok()?, rest.trim()))
 }
 
-pub(super) fn is_shown_by(sample: &Sample) -> bool {
+pub(crate) fn is_shown_by(sample: &Sample) -> bool {
     let mut lines = sample.comments.iter().chain(sample.lines.iter().take(6));
     lines.any(|line| is_heading(&line.text)) || row(sample.first()).is_some()
 }
 
-pub(super) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
+pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
     options.require_base_zero("PETSc")?;
     let (mut edges, mut rows, mut symmetric, first_line) =
         (Edges::default(), 0, false, text.line());

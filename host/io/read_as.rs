@@ -1,8 +1,8 @@
 //! The readings that can be forced on a file.
 
-use crate::names::named;
+use spblock_core::names::named;
 
-/// A way to read a file, for [`ReadOptions::read_as`](super::ReadOptions::read_as). Its name on
+/// A way to read a file, for [`ReadOptions::read_as`](crate::ReadOptions::read_as). Its name on
 /// the command line is what `Display` and `FromStr` use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]

@@ -1,15 +1,16 @@
 //! Which reader a text goes to. It is an edge list only if nothing in it says otherwise.
 
-use super::edges::Reading;
-use super::notes::Notes;
-use super::options::ReadOptions;
-use super::read_as::ReadAs;
-use super::sample::Sample;
-use super::source::malformed;
-use super::text::Text;
-use super::{adjacency, dimacs, edge_index, edges, libsvm, market, metis, octave, pajek, petsc};
-use super::{smtx, table};
-use crate::{Error, ErrorKind, Matrix, Result};
+use spblock_core::{Error, ErrorKind, Matrix, Result};
+
+use crate::edges::Reading;
+use crate::notes::Notes;
+use crate::options::ReadOptions;
+use crate::read_as::ReadAs;
+use crate::sample::Sample;
+use crate::source::malformed;
+use crate::text::Text;
+use crate::{adjacency, dimacs, edge_index, edges, libsvm, market, metis, octave, pajek, petsc};
+use crate::{smtx, table};
 
 /// Graph formats that we do not read: how their first line starts, in lower case, and their name.
 const FOREIGN: &[(&[&str], &str)] = &[
@@ -22,7 +23,7 @@ const FOREIGN: &[(&[&str], &str)] = &[
     (&["adjacencygraph", "weightedadjacencygraph"], "a Ligra adjacency graph"),
 ];
 
-pub(super) fn read(mut text: Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
+pub(crate) fn read(mut text: Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
     let matrix = match options.read_as {
         None => read_recognised(&mut text, options, notes)?,
         Some(reading) => read_forced(reading, &mut text, options, notes)?,

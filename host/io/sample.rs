@@ -1,22 +1,22 @@
 //! The start of a text, by which its format and layout are judged.
 
 use rustc_hash::FxHashSet;
+use spblock_core::Result;
 
-use super::fields::{Fields, is_comment, plain};
-use super::numbers::is_number;
-use super::text::{Text, lines};
-use crate::Result;
+use crate::fields::{Fields, is_comment, plain};
+use crate::numbers::is_number;
+use crate::text::{Text, lines};
 
 /// Enough lines for the habits of a file to show.
 const MOST_LINES: usize = 1000;
 /// With more lines of words than this, the words are the data.
-pub(super) const MOST_HEADINGS: usize = 5;
+pub(crate) const MOST_HEADINGS: usize = 5;
 /// What a file says about itself is in its first comments, and its column names in the last.
 const MOST_COMMENTS: usize = 64;
 /// A longer comment is prose or data, and says nothing that is looked for.
 const LONGEST_COMMENT: usize = 1 << 16;
 
-pub(super) struct Line {
+pub(crate) struct Line {
     /// Counted from 1.
     pub number: u64,
     pub text: String,
@@ -34,7 +34,7 @@ impl Line {
 }
 
 #[derive(Default)]
-pub(super) struct Sample {
+pub(crate) struct Sample {
     /// The comments above the first line that starts with a number, without their marks.
     pub comments: Vec<Line>,
     /// The first lines that are neither blank nor comments.
@@ -102,13 +102,13 @@ impl Sample {
 }
 
 /// Whether a line that starts with a number goes on in words alone, as `2024 road network` does.
-pub(super) fn is_title(fields: &Fields) -> bool {
+pub(crate) fn is_title(fields: &Fields) -> bool {
     let is_word = |field: &str| field.starts_with(char::is_alphabetic) && !is_number(field);
     fields.count() > 2 && fields.iter().skip(1).all(is_word)
 }
 
 /// Whether no two cells are the same, as is so for the names or numbers of rows.
-pub(super) fn all_differ<'a>(mut cells: impl Iterator<Item = &'a str>) -> bool {
+pub(crate) fn all_differ<'a>(mut cells: impl Iterator<Item = &'a str>) -> bool {
     let mut seen = FxHashSet::default();
     cells.all(|cell| seen.insert(cell))
 }

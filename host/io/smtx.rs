@@ -1,14 +1,15 @@
 //! The `.smtx` files of the Deep Learning Matrix Collection: a line `rows, cols, nonzeros`, a line
 //! of row offsets and a line of columns. They have no values.
 
-use super::fields::{Fields, plain, quote};
-use super::notes::Notes;
-use super::numbers::count;
-use super::options::{ReadOptions, TOO_LARGE};
-use super::source::malformed;
-use super::text::{Text, split_line};
-use crate::matrix::entries::{Batches, assemble, ensure_room};
-use crate::{Matrix, Result};
+use spblock_core::matrix::entries::{Batches, assemble, ensure_room};
+use spblock_core::{Matrix, Result};
+
+use crate::fields::{Fields, plain, quote};
+use crate::notes::Notes;
+use crate::numbers::count;
+use crate::options::{ReadOptions, TOO_LARGE};
+use crate::source::malformed;
+use crate::text::{Text, split_line};
 
 const MEND: &str = "fetch the file again, or correct its first line";
 
@@ -20,7 +21,7 @@ fn sizes(line: &[u8]) -> Option<[u128; 3]> {
 }
 
 /// The first line alone could start a CSV file, but then the second would have commas too.
-pub(super) fn is_next(text: &Text) -> bool {
+pub(crate) fn is_next(text: &Text) -> bool {
     let (first, rest) = split_line(text.ahead().trim_ascii_start());
     let second = split_line(rest.trim_ascii_start()).0;
     sizes(first).is_some()
@@ -28,7 +29,7 @@ pub(super) fn is_next(text: &Text) -> bool {
         && !second.contains(&b',')
 }
 
-pub(super) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
+pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
     options.require_base_zero(".smtx")?;
     notes.format = "DLMC .smtx".into();
     notes.assume("the format has no values, so each is 1");
@@ -90,6 +91,6 @@ fn next(text: &mut Text, what: &str, found: usize, expected: usize) -> Result<(u
     Ok((number, line))
 }
 
-fn miscounted(what: &str, found: usize, expected: usize) -> crate::Error {
+fn miscounted(what: &str, found: usize, expected: usize) -> spblock_core::Error {
     malformed(format!("the first line calls for {expected} {what}, and there are {found}"), MEND)
 }

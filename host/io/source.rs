@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
-use crate::{Error, ErrorKind, Result};
+use spblock_core::{Error, ErrorKind, Result};
 
 /// How much of a stream is looked at to tell its kind.
 const HEAD: u64 = 4096;
@@ -31,7 +31,7 @@ const FOREIGN: &[(&[u8], &str, &str)] = &[
 
 /// What a stream holds once it is decompressed.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Content {
+pub(crate) enum Content {
     Text,
     Npy,
     Zip,
@@ -39,7 +39,7 @@ pub(super) enum Content {
 }
 
 /// A decompressed stream, still at its start.
-pub(super) struct Source<'a> {
+pub(crate) struct Source<'a> {
     pub content: Content,
     /// A copy of the first bytes of `stream`.
     pub head: Vec<u8>,
@@ -91,7 +91,7 @@ fn content_of(head: &[u8]) -> Result<Content> {
 }
 
 /// Calls `read` on the file, or on standard input for `-`, and names it in any error.
-pub(super) fn with_path<T>(
+pub(crate) fn with_path<T>(
     path: &Path,
     read: impl FnOnce(Source, &Path) -> Result<T>,
 ) -> Result<T> {
@@ -102,7 +102,7 @@ pub(super) fn with_path<T>(
     with_stream(Box::new(file), path, read)
 }
 
-pub(super) fn with_stream<'a, T>(
+pub(crate) fn with_stream<'a, T>(
     stream: Box<dyn Read + 'a>,
     name: &Path,
     read: impl FnOnce(Source<'a>, &Path) -> Result<T>,
@@ -110,12 +110,12 @@ pub(super) fn with_stream<'a, T>(
     Source::new(stream).and_then(|source| read(source, name)).map_err(|error| error.in_file(name))
 }
 
-pub(super) fn malformed(cause: impl Into<String>, remedy: impl Into<String>) -> Error {
+pub(crate) fn malformed(cause: impl Into<String>, remedy: impl Into<String>) -> Error {
     Error::new(ErrorKind::Malformed, cause, remedy)
 }
 
 /// Unwraps the error of one of our own streams, or explains the system's.
-pub(super) fn read_error(fault: io::Error) -> Error {
+pub(crate) fn read_error(fault: io::Error) -> Error {
     fault.downcast::<Error>().unwrap_or_else(|fault| {
         let remedy = match fault.kind() {
             io::ErrorKind::NotFound => "check the path",

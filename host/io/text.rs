@@ -4,12 +4,12 @@ use std::borrow::Cow;
 use std::io::Read;
 
 use memchr::{memchr, memchr_iter, memrchr};
+use spblock_core::memory::{self, Bytes};
+use spblock_core::{Error, ErrorKind, Result};
 
-use super::encoding;
-use super::fields::plain;
-use super::source::{Source, read_error};
-use crate::memory::{self, Bytes};
-use crate::{Error, ErrorKind, Result};
+use crate::encoding;
+use crate::fields::plain;
+use crate::source::{Source, read_error};
 
 /// A chunk and its entries stay in a core's own cache.
 const CHUNK: usize = 512 << 10;
@@ -18,7 +18,7 @@ const MOST_CHUNKS: usize = 128;
 const LONGEST_LINE: usize = 8 << 20;
 
 /// Text in which every line ends in `\n`, however it ended in the file.
-pub(super) struct Text<'a> {
+pub(crate) struct Text<'a> {
     stream: Box<dyn Read + 'a>,
     buffer: Vec<u8>,
     /// How much of `buffer` has been taken.
@@ -206,12 +206,12 @@ fn unify_line_ends(text: &mut [u8], before: u8) {
 }
 
 /// The first line of `text`, and what follows its end.
-pub(super) fn split_line(text: &[u8]) -> (&[u8], &[u8]) {
+pub(crate) fn split_line(text: &[u8]) -> (&[u8], &[u8]) {
     memchr(b'\n', text).map_or((text, &[]), |end| (&text[..end], &text[end + 1..]))
 }
 
 /// The whole lines of `text`, numbered from `first`.
-pub(super) fn lines(text: &[u8], first: u64) -> impl Iterator<Item = (u64, Cow<'_, str>)> {
+pub(crate) fn lines(text: &[u8], first: u64) -> impl Iterator<Item = (u64, Cow<'_, str>)> {
     let mut start = 0;
     let line = move |end| plain(&text[std::mem::replace(&mut start, end + 1)..end]);
     (first..).zip(memchr_iter(b'\n', text).map(line))

@@ -1,14 +1,14 @@
 //! What the readers share about values: narrowing, complex numbers and dense storage.
 
 use ndarray::Array2;
+use spblock_core::matrix::entries::{Batches, Entry, assemble};
+use spblock_core::matrix::{check_dimensions, for_each_entry};
+use spblock_core::{Element, Error, ErrorKind, Matrix, Precision, Result, memory};
 
-use super::options::TOO_LARGE;
-use crate::matrix::entries::{Batches, Entry, assemble};
-use crate::matrix::{check_dimensions, for_each_entry};
-use crate::{Element, Error, ErrorKind, Matrix, Precision, Result, memory};
+use crate::options::TOO_LARGE;
 
 /// A dense matrix that is being read, and rounded to `T`.
-pub(super) struct Narrowed<T> {
+pub(crate) struct Narrowed<T> {
     dense: Array2<T>,
     /// For each row, whether a value was too small to keep its digits. Empty until one is.
     rounded_away: Vec<bool>,
@@ -16,7 +16,7 @@ pub(super) struct Narrowed<T> {
 
 impl<T: Element> Narrowed<T> {
     /// Room for a dense matrix of the size that a file claims.
-    pub(super) fn zeros(rows: u128, cols: u128) -> Result<Self> {
+    pub(crate) fn zeros(rows: u128, cols: u128) -> Result<Self> {
         let bytes = rows.saturating_mul(cols).saturating_mul(size_of::<T>() as u128);
         memory::ensure(bytes, format_args!("a dense {rows} x {cols} matrix"), TOO_LARGE)?;
         check_dimensions(rows, cols)?;
@@ -24,13 +24,13 @@ impl<T: Element> Narrowed<T> {
         Ok(Self { dense, rounded_away: Vec::new() })
     }
 
-    pub(super) fn dim(&self) -> (usize, usize) {
+    pub(crate) fn dim(&self) -> (usize, usize) {
         self.dense.dim()
     }
 
     /// Stores a value, unless that would make it infinite.
     #[inline]
-    pub(super) fn set(&mut self, row: usize, column: usize, value: f64) -> Result<()> {
+    pub(crate) fn set(&mut self, row: usize, column: usize, value: f64) -> Result<()> {
         let narrowed = T::nearest(value);
         if value.is_finite() && narrowed.as_f64().is_infinite() {
             let (row, column) = (row + 1, column + 1);
@@ -47,7 +47,7 @@ impl<T: Element> Narrowed<T> {
     }
 
     /// Refuses a row that has lost its digits. Beside a normal value, a tiny one does no harm.
-    pub(super) fn finish(self) -> Result<Array2<T>> {
+    pub(crate) fn finish(self) -> Result<Array2<T>> {
         let is_tiny = |value: &T| value.as_f64().abs() < T::MIN_NORMAL;
         let mut rows = self.rounded_away.iter().zip(self.dense.rows());
         match rows.position(|(&rounded, row)| rounded && row.iter().all(is_tiny)) {
@@ -67,7 +67,7 @@ impl<T: Element> Narrowed<T> {
     }
 }
 
-pub(super) fn complex_refused(sparse: bool) -> Error {
+pub(crate) fn complex_refused(sparse: bool) -> Error {
     let remedy = match sparse {
         true => "pass --pattern to read the positions alone",
         false => "save the real and the imaginary part as matrices of their own",
@@ -78,12 +78,12 @@ pub(super) fn complex_refused(sparse: bool) -> Error {
 
 /// A complex value as two entries in a matrix of twice the width, so that each part is summed
 /// with its own duplicates.
-pub(super) fn complex_entries(row: u32, column: u32, value: [f64; 2]) -> [Entry; 2] {
+pub(crate) fn complex_entries(row: u32, column: u32, value: [f64; 2]) -> [Entry; 2] {
     [0, 1].map(|part| Entry { row, column: 2 * column + part, value: value[part as usize] })
 }
 
 /// The positions at which the [`complex_entries`] in `batches` do not sum to zero.
-pub(super) fn complex_pattern(shape: (usize, usize), batches: Vec<Vec<Entry>>) -> Result<Matrix> {
+pub(crate) fn complex_pattern(shape: (usize, usize), batches: Vec<Vec<Entry>>) -> Result<Matrix> {
     let mut positions = Batches::default();
     for_each_entry(&assemble((shape.0, 2 * shape.1), batches)?, |row, column, _| {
         positions.push(row, column / 2, 1.0);

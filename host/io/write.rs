@@ -5,12 +5,12 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use ndarray::ArrayView2;
+use spblock_core::blocking::Grouping;
+use spblock_core::matrix::for_each_entry;
+use spblock_core::{Element, Error, ErrorKind, Result, SparseMatrix};
 
-use super::atomic::write_atomically;
-use super::npy;
-use crate::blocking::Grouping;
-use crate::matrix::for_each_entry;
-use crate::{Element, Error, ErrorKind, Result, SparseMatrix};
+use crate::atomic::write_atomically;
+use crate::npy;
 
 /// Writes a Matrix Market coordinate file that reads back to exactly the same values.
 ///
@@ -172,7 +172,7 @@ fn extension(path: &Path) -> String {
 }
 
 /// The extension that names the format, which is the last but one of a compressed file.
-pub(super) fn format_extension(path: &Path) -> String {
+pub(crate) fn format_extension(path: &Path) -> String {
     match &*extension(path) {
         "gz" | "bz2" => extension(&path.with_extension("")),
         other => other.to_owned(),

@@ -5,11 +5,12 @@ use std::any::Any;
 use cust::memory::{DeviceCopy, DeviceSlice};
 use cust::stream::Stream;
 use cust::sys::CUstream;
+use spblock_core::{Element, Error, ErrorKind, Result};
+use spblock_cuda::buffers::{Checked, Given};
+use spblock_cuda::engine::Cuda;
+use spblock_cuda::{Resident, Workspace};
 
-use crate::cuda::buffers::{Checked, Given};
-use crate::cuda::engine::Cuda;
-use crate::cuda::{Resident, Workspace};
-use crate::{Element, Error, ErrorKind, Plan, Result};
+use crate::Plan;
 
 impl<T: Element> Plan<T> {
     /// Allocates what [`Plan::multiply_on_device`] needs for a B of `n` columns.
@@ -33,7 +34,7 @@ impl<T: Element> Plan<T> {
     /// - on tensor cores, padded zeros spread a NaN or infinity in B to other rows of C;
     /// - a result too large for `T` is an infinity, not an error;
     /// - only [`Workspace::check`] tells of a B that is out of the precision's range;
-    /// - a B that tensor cores read as it is must keep to [their limits](crate::cuda#range).
+    /// - a B that tensor cores read as it is must keep to the limits in `spblock::cuda`.
     ///
     /// # Safety
     /// - `b`, `c` and `stream` belong to the primary context of the plan's device, which is the
@@ -88,7 +89,8 @@ impl<T: Element> Plan<T> {
     ///
     /// # Safety
     /// As there, and a whole product of this B has been enqueued with this workspace before.
-    pub(crate) unsafe fn enqueue_main(
+    #[doc(hidden)]
+    pub unsafe fn enqueue_main(
         &self,
         alpha: T,
         b: (u64, usize),
@@ -112,15 +114,16 @@ impl<T: Element> Plan<T> {
         Checked::new::<T>(self.resident()?, (alpha.widen(), beta.widen()), (b, c), workspace)
     }
 
-    pub(crate) fn resident(&self) -> Result<&Resident> {
+    #[doc(hidden)]
+    pub fn resident(&self) -> Result<&Resident> {
         Ok(&self.on_gpu()?.resident)
     }
 
-    pub(super) fn on_gpu(&self) -> Result<&Cuda<T>> {
+    pub(crate) fn on_gpu(&self) -> Result<&Cuda<T>> {
         (&*self.engine as &dyn Any).downcast_ref().ok_or_else(not_on_a_gpu)
     }
 
-    pub(super) fn on_gpu_mut(&mut self) -> Result<&mut Cuda<T>> {
+    pub(crate) fn on_gpu_mut(&mut self) -> Result<&mut Cuda<T>> {
         (&mut *self.engine as &mut dyn Any).downcast_mut().ok_or_else(not_on_a_gpu)
     }
 }
@@ -129,6 +132,6 @@ fn not_on_a_gpu() -> Error {
     Error::new(ErrorKind::Unsupported, "the plan is not on a GPU", "make it with `Device::Cuda`")
 }
 
-pub(super) fn raw((address, leading): (u64, usize)) -> Given {
+pub(crate) fn raw((address, leading): (u64, usize)) -> Given {
     Given { address, leading, length: None }
 }

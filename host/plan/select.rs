@@ -1,43 +1,20 @@
 //! Which back end a plan is given to.
 
-use std::any::Any;
-
-use half::{bf16, f16};
-
-use crate::backend::Engine;
+use spblock_core::backend::Engine;
+use spblock_core::matrix::Csr;
+use spblock_core::{Choice, Device, Element, Error, ErrorKind, PlanOptions, Precision, Result};
 #[cfg(feature = "cuda")]
-use crate::cuda;
-use crate::matrix::Csr;
-use crate::{Choice, Device, Element, Error, ErrorKind, PlanOptions, Precision, Result, cpu};
-
-/// In the reason of a plan that wanted a GPU and runs on the CPU, this comes before the cause.
-pub const NO_GPU: &str = "; on the CPU, since ";
+use spblock_cuda::driver::Gpu;
 
 /// A matrix made ready by one back end.
-pub(super) struct Selected<T: Element> {
-    pub(super) engine: Box<dyn Engine<T>>,
+pub(crate) struct Selected<T: Element> {
+    pub(crate) engine: Box<dyn Engine<T>>,
     /// Where `Device::Auto` could not open a GPU, the engine's choice with the reason for that.
-    pub(super) fallback: Option<Choice>,
+    pub(crate) fallback: Option<Choice>,
 }
-
-type Builder<T> = fn(Csr<<T as crate::element::Real>::Sum>, &PlanOptions) -> Result<Selected<T>>;
-
-/// Not generic, so that the back ends are compiled once, here, and not in each caller's crate.
-static BUILDERS: [&(dyn Any + Sync); 4] = [
-    &(build::<f32> as Builder<f32>),
-    &(build::<f64> as Builder<f64>),
-    &(build::<f16> as Builder<f16>),
-    &(build::<bf16> as Builder<bf16>),
-];
 
 /// `a`, made ready by the back end that `options` ask for.
-pub(super) fn engine<T: Element>(a: Csr<T::Sum>, options: &PlanOptions) -> Result<Selected<T>> {
-    let builder =
-        BUILDERS.iter().find_map(|&builder| (builder as &dyn Any).downcast_ref::<Builder<T>>());
-    builder.expect("every element type has a builder")(a, options)
-}
-
-fn build<T: Element>(a: Csr<T::Sum>, options: &PlanOptions) -> Result<Selected<T>> {
+pub(crate) fn engine<T: Element>(a: Csr<T::Sum>, options: &PlanOptions) -> Result<Selected<T>> {
     options.blocking.validate(a.sparsity().cols())?;
     if let Some(grouping) = &options.grouping {
         grouping.check_rows(a.sparsity().rows())?;
@@ -46,40 +23,41 @@ fn build<T: Element>(a: Csr<T::Sum>, options: &PlanOptions) -> Result<Selected<T
     // Why no GPU is used, where one was looked for.
     let no_gpu: Option<Error> = match options.device {
         #[cfg(feature = "cuda")]
-        Device::Cuda => return on_gpu(cuda::driver::Gpu::open()?, a, options),
+        Device::Cuda => return on_gpu(Gpu::open()?, a, options),
         #[cfg(feature = "cuda")]
-        Device::Auto if cuda::is_suitable::<T>(options) => match cuda::driver::Gpu::open() {
+        Device::Auto if spblock_cuda::is_suitable::<T>(options) => match Gpu::open() {
             Ok(gpu) => return on_gpu(gpu, a, options),
             Err(error) => Some(error),
         },
         #[cfg(not(feature = "cuda"))]
-        Device::Cuda => {
-            let remedy = "rebuild with `--features cuda`, or use the device cpu";
-            return Err(Error::new(
-                ErrorKind::Unsupported,
-                "this build has no GPU support",
-                remedy,
-            ));
-        }
-        Device::Auto | Device::Cpu => None,
+        Device::Cuda => return Err(built_without_cuda()),
+        _ => None,
     };
-    let no_gpu = no_gpu.map(|error| error.to_string().replace(", or use the device cpu", ""));
+    let no_gpu = no_gpu.map(|error| error.or_cpu(false).to_string());
     check_cpu_options::<T>(options, no_gpu.as_deref())?;
-    let engine = cpu::engine(a, options)?;
+    let engine = spblock_cpu::engine(a, options)?;
     let fallback = no_gpu.map(|cause| {
-        let choice = engine.choice().clone();
-        Choice { reason: format!("{}{NO_GPU}{cause}", choice.reason), ..choice }
+        let mut choice = engine.choice().clone();
+        choice.reason += &format!("; on the CPU, since {cause}");
+        choice.no_gpu = Some(cause);
+        choice
     });
     Ok(Selected { engine, fallback })
 }
 
 #[cfg(feature = "cuda")]
 fn on_gpu<T: Element>(
-    gpu: std::sync::Arc<cuda::driver::Gpu>,
+    gpu: std::sync::Arc<Gpu>,
     a: Csr<T::Sum>,
     options: &PlanOptions,
 ) -> Result<Selected<T>> {
-    Ok(Selected { engine: cuda::engine(gpu, a, options)?, fallback: None })
+    Ok(Selected { engine: spblock_cuda::engine(gpu, a, options)?, fallback: None })
+}
+
+/// The error for asking for a GPU of a build that has no back end for one.
+pub fn built_without_cuda() -> Error {
+    let (cause, remedy) = ("this build has no GPU support", "rebuild with `--features cuda`");
+    Error::new(ErrorKind::Unsupported, cause, remedy).for_want_of_gpu()
 }
 
 /// Only a B and C in f32 leave a choice of precision.

@@ -1,14 +1,10 @@
 //! A product with no plan, on CSR arrays that the caller holds.
 
-use std::any::Any;
-
-use half::{bf16, f16};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
-
-use crate::cpu::{self, Borrowed, Indices};
-use crate::element::Real;
-use crate::matrix::check_shapes;
-use crate::{Element, Result, memory};
+use spblock_core::matrix::check_shapes;
+use spblock_core::{Element, Result, memory};
+use spblock_cpu;
+use spblock_cpu::{Borrowed, Indices};
 
 /// The type of a [`CsrView`]'s row offsets or column indices: `i32`, `u32`, `i64`, `u64`, `isize`
 /// or `usize`. No other type can implement it.
@@ -39,7 +35,7 @@ index!(i32 u32 i64 u64 isize usize);
 /// A row's columns may come in any order, and repeated ones add up. Every stored entry takes part,
 /// so a stored zero times an infinity in B is NaN. The values are `f64` for a B of `f64`, and `f32`
 /// for a B of any other type. The result has the same bits for every thread count, and keeps the
-/// [error bound](crate::Precision::error_bound) of B's type.
+/// [error bound](spblock_core::Precision::error_bound) of B's type.
 ///
 /// ```
 /// use spblock::{CsrView, ndarray::array};
@@ -53,18 +49,6 @@ index!(i32 u32 i64 u64 isize usize);
 /// ```
 #[derive(Clone, Copy, Debug)]
 pub struct CsrView<'a, V = f32>(Borrowed<'a, V>);
-
-type Multiply<T> =
-    fn(Sum<T>, Borrowed<Sum<T>>, ArrayView2<T>, Sum<T>, ArrayViewMut2<T>) -> Result<()>;
-type Sum<T> = <T as Real>::Sum;
-
-/// Not generic, so that the kernels are compiled once, here, and not in each caller's crate.
-static PRODUCTS: [&(dyn Any + Sync); 4] = [
-    &(cpu::multiply::<f32> as Multiply<f32>),
-    &(cpu::multiply::<f64> as Multiply<f64>),
-    &(cpu::multiply::<f16> as Multiply<f16>),
-    &(cpu::multiply::<bf16> as Multiply<bf16>),
-];
 
 impl<'a, V: Element> CsrView<'a, V> {
     /// A matrix of `shape`, whose row `i` has the `columns` and `values` from `offsets[i]` up to
@@ -103,7 +87,7 @@ impl<'a, V: Element> CsrView<'a, V> {
     /// Fails if the shapes do not fit, if a column index is outside A, if memory does not suffice,
     /// or if finite operands overflow or leave a row of C with nothing but underflow. In the first
     /// case C is as it was. After any other error it is unspecified, unless
-    /// [`Error::has_result`](crate::Error::has_result).
+    /// [`Error::has_result`](spblock_core::Error::has_result).
     pub fn multiply_into<T: Element<Sum = V>>(
         &self,
         alpha: T,
@@ -111,15 +95,6 @@ impl<'a, V: Element> CsrView<'a, V> {
         beta: T,
         c: ArrayViewMut2<T>,
     ) -> Result<()> {
-        check_shapes(self.shape(), b.dim(), Some(c.dim()))?;
-        let product =
-            PRODUCTS.iter().find_map(|&any| (any as &dyn Any).downcast_ref::<Multiply<T>>());
-        product.expect("every element type has a product")(
-            alpha.widen(),
-            self.0,
-            b,
-            beta.widen(),
-            c,
-        )
+        spblock_cpu::multiply(alpha.widen(), self.0, b, beta.widen(), c)
     }
 }

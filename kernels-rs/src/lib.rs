@@ -27,8 +27,8 @@ mod sddmm;
 mod sddmm_mma;
 mod seat;
 mod selection;
-#[allow(dead_code, reason = "the host uses the rest")]
-#[path = "../../host/cuda/shared/mod.rs"]
+#[allow(dead_code, unused_attributes, reason = "to the host it is a crate, which uses the rest")]
+#[path = "../../host/shared/lib.rs"]
 mod shared;
 mod source;
 mod tiles;

@@ -139,12 +139,12 @@ fn overlap() -> PyErr {
 /// and the system would end the process once they are written.
 #[pyfunction]
 pub fn ensure_memory(bytes: u128, what: &str, remedy: &str) -> PyResult<()> {
-    spblock::unstable::ensure_memory(bytes, what, remedy).raise()
+    spblock_core::memory::ensure(bytes, what, remedy).raise()
 }
 
 /// Has a new result's memory come in huge pages, as NumPy does for its own. Small pages take longer
 /// to fault in than a product takes to fill them.
 #[pyfunction]
 pub fn advise_huge_pages(address: usize, bytes: usize) {
-    spblock::unstable::advise_huge_pages(address, bytes);
+    spblock_core::memory::advise_huge_pages(address, bytes);
 }

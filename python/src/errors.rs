@@ -6,9 +6,6 @@ use pyo3::exceptions::{
 use pyo3::prelude::*;
 use spblock::{Error, ErrorKind};
 
-/// How the error for a missing GPU starts. Its kind is also that of options which do not go together.
-const NO_DEVICE: &str = "no CUDA device";
-
 pub trait Raise<T> {
     /// Turns an error into the exception for its kind, with the same message.
     fn raise(self) -> PyResult<T>;
@@ -37,9 +34,7 @@ fn exception(error: Error) -> PyErr {
         ErrorKind::Io => PyOSError::new_err(message),
         ErrorKind::Memory => PyMemoryError::new_err(message),
         ErrorKind::Device => PyRuntimeError::new_err(message),
-        ErrorKind::Unsupported if message.starts_with(NO_DEVICE) => {
-            PyRuntimeError::new_err(message)
-        }
+        _ if error.lacks_gpu() => PyRuntimeError::new_err(message),
         _ => PyValueError::new_err(message),
     }
 }

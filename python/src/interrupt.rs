@@ -29,7 +29,7 @@ impl Interrupt {
                 resume_unwind(Box::new(()));
             }
         };
-        spblock::unstable::with_progress(blocking, Arc::new(hook))
+        spblock_core::blocking::progress::with_progress(blocking, Arc::new(hook))
     }
 
     /// Does `work` without the GIL. If a signal handler raises, stops it and raises the same.

@@ -5,6 +5,8 @@
 mod command;
 #[path = "../common/mod.rs"]
 mod common;
+#[cfg(feature = "cuda")]
+mod declarations;
 #[cfg(all(feature = "cli", feature = "cuda"))]
 mod desk;
 #[cfg(all(feature = "cli", feature = "cuda"))]
@@ -25,8 +27,7 @@ mod tune;
 /// Whether the GPU is the emulator. If not, the calling test is reported as skipped.
 #[cfg(feature = "cuda")]
 fn on_emulator() -> bool {
-    let emulated =
-        spblock::unstable::bench::Machine::detect(spblock::Device::Cuda).unwrap().emulated;
+    let emulated = spblock_bench::Machine::detect(spblock::Device::Cuda).unwrap().emulated;
     if !emulated {
         skip("it needs the emulator");
     }

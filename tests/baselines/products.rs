@@ -4,10 +4,10 @@ use cust::device::DeviceAttribute::ComputeCapabilityMajor;
 use ndarray::Array2;
 use proptest::prelude::*;
 use spblock::blocking::Blocking;
-use spblock::unstable::bench::{
+use spblock::{Device, ErrorKind, Matrix, PlanOptions, Precision, Result, generate, io};
+use spblock_bench::{
     Cache, Conditions, CsrAlgorithm, Machine, Measurement, Method, Problem, is_skip, methods,
 };
-use spblock::{Device, ErrorKind, Matrix, PlanOptions, Precision, Result, generate, io};
 
 use crate::common;
 

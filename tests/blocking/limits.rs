@@ -3,8 +3,8 @@
 use std::sync::{Arc, Mutex};
 
 use spblock::blocking::{Algorithm, Blocking, ColumnPartition};
-use spblock::unstable::with_progress;
 use spblock::{ErrorKind, Matrix};
+use spblock_core::blocking::progress::with_progress;
 
 use crate::matrices::{figures, from_rows, generated, windows};
 

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use sha2::{Digest, Sha256};
 use spblock::blocking::Blocking;
-use spblock::{Matrix, generate, unstable};
+use spblock::{Matrix, generate};
 
 use crate::common::{shared, table};
 use crate::matrices::{figures, natural, windows};
@@ -14,7 +14,7 @@ use crate::matrices::{figures, natural, windows};
 fn matrix(folder: &Path, file: &str) -> &'static Matrix {
     static MATRICES: OnceLock<HashMap<std::path::PathBuf, Matrix>> = OnceLock::new();
     let matrices = MATRICES.get_or_init(|| {
-        let files = unstable::read_folder(folder).unwrap().into_iter();
+        let files = spblock_io::read_folder(folder).unwrap().into_iter();
         files
             .map(|(path, options)| (path.clone(), options.unwrap().read(path).unwrap().matrix))
             .collect()

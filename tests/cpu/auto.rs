@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use spblock::Choice;
 use spblock::blocking::{Blocking, Grouping};
-use spblock::unstable::with_progress;
+use spblock_core::blocking::progress::with_progress;
 
 use super::*;
 

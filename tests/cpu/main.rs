@@ -16,8 +16,9 @@ use ndarray::{Array2, ArrayView2};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use spblock::generate::Spec;
-use spblock::unstable::{Simd, with_simd};
 use spblock::{Device, Element, Format, Matrix, Plan, PlanOptions};
+use spblock_core::simd::Simd;
+use spblock_cpu::with_simd;
 
 const FORMATS: [Format; 4] = [Format::Csr, Format::Tiles, Format::Vbr, Format::Auto];
 

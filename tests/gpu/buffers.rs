@@ -4,8 +4,8 @@ use ndarray::{Array2, ArrayView2, s};
 use spblock::cuda::cust;
 use spblock::cuda::cust::memory::DeviceSlice;
 use spblock::cuda::cust::prelude::DeviceBuffer;
-use spblock::unstable::gpu::allocations_and_waits;
 use spblock::{Device, ErrorKind, Format, PlanOptions};
+use spblock_cuda::emulator::allocations_and_waits;
 
 use crate::support::*;
 

@@ -2,9 +2,10 @@
 
 use spblock::blocking::{Algorithm, Blocking, Grouping};
 use spblock::half::f16;
-use spblock::unstable::gpu::{TileShape, take_counters, tile_shapes};
-use spblock::unstable::time_multiply;
 use spblock::{Device, ErrorKind, Format, Plan, PlanOptions, Precision};
+use spblock_cuda::emulator::take_counters;
+use spblock_cuda::kernel::{TileShape, tile_shapes};
+use spblock_plan::time_multiply;
 
 use crate::support::*;
 

@@ -3,8 +3,10 @@
 use serde_json::Value;
 use spblock::blocking::{Algorithm, Blocking};
 use spblock::cuda::cust;
-use spblock::unstable::gpu::{Occupancy, take_counters, tile_shapes};
 use spblock::{Format, Matrix, PlanOptions};
+use spblock_cuda::emulator::take_counters;
+use spblock_cuda::kernel::tile_shapes;
+use spblock_cuda::occupancy::Occupancy;
 
 use crate::support::*;
 

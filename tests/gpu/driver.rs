@@ -3,7 +3,7 @@
 use std::process::{Command, Output};
 
 use serde_json::Value;
-use spblock::unstable::gpu::allocations_and_waits;
+use spblock_cuda::emulator::allocations_and_waits;
 
 use crate::support::skip;
 
@@ -44,6 +44,7 @@ fn with_a_driver_that_does_not_load_the_cpu_multiplies_and_says_why() {
     assert_eq!((&auto["device"], &auto["passed"]), (&"cpu".into(), &true.into()));
     assert!(auto["seconds"]["device"].is_null());
     assert_has(auto["reason"].as_str().unwrap(), &why);
+    assert_has(auto["no_gpu"].as_str().unwrap(), &why);
     let text = printed(multiply("", path));
     assert_has(text.lines().find(|line| line.starts_with("no GPU")).unwrap(), &why);
     assert!(!text.contains("use the device cpu"), "{text}");

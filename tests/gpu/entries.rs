@@ -3,8 +3,8 @@
 use ndarray::{Array1, Array2, Axis, array};
 use spblock::cuda::cust;
 use spblock::half::{bf16, f16};
-use spblock::unstable::gpu::{allocations_and_waits, take_counters};
 use spblock::{Element, Format, Matrix, Operator, PlanOptions, Precision};
+use spblock_cuda::emulator::{allocations_and_waits, take_counters};
 
 use crate::common;
 use crate::support::*;

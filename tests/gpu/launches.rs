@@ -5,10 +5,11 @@ use std::ptr::null_mut;
 use ndarray::Array2;
 use spblock::cuda::cust;
 use spblock::cuda::cust::prelude::CopyDestination;
-use spblock::cuda::cust::sys::{self, CUresult::CUDA_SUCCESS, CUstreamCaptureMode};
+use spblock::cuda::cust::sys::CUresult::CUDA_SUCCESS;
+use spblock::cuda::cust::sys::{self, CUstreamCaptureMode};
 use spblock::half::f16;
-use spblock::unstable::gpu::{set_block_order, stream_operations};
 use spblock::{Element, Format, Matrix, Plan};
+use spblock_cuda::emulator::{set_block_order, stream_operations};
 
 use crate::common;
 use crate::support::*;

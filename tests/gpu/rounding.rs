@@ -7,8 +7,8 @@ use proptest::prelude::*;
 use spblock::blocking::Grouping;
 use spblock::cuda::cust;
 use spblock::half::f16;
-use spblock::unstable::gpu::{set_block_order, stream_operations};
 use spblock::{ErrorKind, Format, Matrix, Plan, PlanOptions, Precision};
+use spblock_cuda::emulator::{set_block_order, stream_operations};
 
 use crate::common;
 use crate::support::*;

@@ -3,8 +3,8 @@
 use ndarray::{Array2, array, s};
 use spblock::cuda::cust;
 use spblock::half::{bf16, f16};
-use spblock::unstable::gpu::tile_shapes;
 use spblock::{Element, ErrorKind, Format, Plan, PlanOptions, Precision};
+use spblock_cuda::kernel::tile_shapes;
 
 use crate::support::*;
 

@@ -8,8 +8,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use spblock::cuda::Workspace;
 use spblock::cuda::cust::prelude::{DeviceBuffer, Stream, StreamFlags};
 use spblock::generate::{self, Spec};
-use spblock::unstable::gpu::tile_shapes;
 use spblock::{Device, Element, Format, Matrix, Plan, PlanOptions, Precision};
+use spblock_cuda::kernel::tile_shapes;
 
 use crate::common;
 

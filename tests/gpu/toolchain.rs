@@ -2,9 +2,11 @@
 
 use std::path::Path;
 
-use spblock::cuda::cust::{self, prelude::*};
-use spblock::unstable::gpu::{capability, compile_rust, disassemble, entry_ptx};
+use spblock::cuda::cust;
+use spblock::cuda::cust::prelude::*;
 use spblock::{ErrorKind, Result};
+use spblock_cuda::code::{compile_rust, disassemble, entry_ptx};
+use spblock_cuda::kernel::capability;
 
 use crate::support::skip;
 

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use spblock::io::{ReadOptions, read_matrix};
-use spblock::unstable::read_folder;
 use spblock::{ErrorKind, Matrix};
+use spblock_io::read_folder;
 
 use crate::common::{shared, table};
 

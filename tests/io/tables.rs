@@ -3,7 +3,7 @@
 use ndarray::{Array2, array};
 use spblock::Result;
 use spblock::io::read_dense;
-use spblock::unstable::read_operand;
+use spblock_io::read_operand;
 
 use crate::{file_with, gzip, refusal};
 

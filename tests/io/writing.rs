@@ -7,10 +7,11 @@ use ndarray::{Array2, array, s};
 use proptest::prelude::*;
 use spblock::blocking::Grouping;
 use spblock::half::{bf16, f16};
-use spblock::io::ReadAs;
-use spblock::io::{read_dense, read_groups, read_matrix, write_dense, write_groups, write_matrix};
-use spblock::unstable::{read_folder, write_atomically};
+use spblock::io::{
+    ReadAs, read_dense, read_groups, read_matrix, write_dense, write_groups, write_matrix,
+};
 use spblock::{Matrix, generate};
+use spblock_io::{read_folder, write_atomically};
 use tempfile::tempdir;
 
 use crate::common::seeded;

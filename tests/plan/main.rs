@@ -1,6 +1,5 @@
 //! What a plan and a `Vbr` accept from a caller, whatever the back end.
 
-mod layers;
 mod operator;
 mod sddmm;
 

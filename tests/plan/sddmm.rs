@@ -5,8 +5,9 @@ use num_traits::NumCast;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use spblock::half::{bf16, f16};
-use spblock::unstable::{Simd, with_simd};
 use spblock::{Element, Format, Operator};
+use spblock_core::simd::Simd;
+use spblock_cpu::with_simd;
 
 use crate::on_cpu;
 

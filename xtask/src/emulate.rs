@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result, bail, ensure};
+use spblock_toolchain::{flags, sources};
 
 use crate::shell::{self, cargo, root};
-use crate::toolchain::{flags, sources};
 use crate::tools;
 
 const USAGE: &str = "usage: cargo xtask emulate [--arch ARCH] [--counters FILE] -- ARGS";

@@ -3,9 +3,9 @@
 use std::process::Command;
 
 use anyhow::Result;
+use spblock_toolchain::{flags, user};
 
 use crate::shell::{cargo, root, run};
-use crate::toolchain::{flags, user};
 use crate::tools;
 
 pub fn all() -> Result<()> {

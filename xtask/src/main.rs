@@ -1,20 +1,16 @@
 //! Development tasks, run as `cargo xtask TASK`.
 
 mod counts;
+mod cross;
 mod emulate;
+mod licences;
 mod lint;
-mod neon;
 mod package;
 mod peers;
 mod ptx;
 mod python;
 mod shell;
 mod test;
-#[allow(dead_code, reason = "build.rs and the library use the rest")]
-#[path = "../../build/mod.rs"]
-mod toolchain;
-#[cfg(test)]
-mod toolchain_tests;
 mod tools;
 
 use std::process::ExitCode;
@@ -29,7 +25,7 @@ usage: cargo xtask TASK
              only the GPU's tests, on the emulator as each of these architectures
   lint [--kernels]
              rustfmt, clippy and rustdoc on all code, or on the GPU's alone
-  package    build the packaged crate, a crate on top of it and the last commit, and run them
+  package    build the packaged crates, a crate on top of them and the last commit, and run them
   python [-- PYTEST ARGUMENTS]
              build the wheel, and run ruff, mypy and pytest; or only the tests that are named
   tools      set up the device toolchain: a rustc that emits PTX, ptxas and nvdisasm
@@ -44,6 +40,8 @@ usage: cargo xtask TASK
   counts     the kernels' work on ../shared/matrices, as the emulator counts it
   peers [--no-torch]
              fetch MKL, AOCL and PyTorch, for the benchmarks to compare with
+  licences   check the licences of all dependencies
+  cross      type-check the library and the Python extension for AArch64, macOS and Windows
   neon [--test]
              type-check the library for AArch64, or run the CPU's tests under qemu
 ";
@@ -69,7 +67,9 @@ fn run(arguments: &[String]) -> Result<ExitCode> {
         Some(("counts", [])) => counts::run()?,
         Some(("ptx", rest)) => ptx::run(rest)?,
         Some(("python", rest)) => python::all(rest)?,
-        Some(("neon", rest)) => neon::run(rest)?,
+        Some(("neon", rest)) => cross::neon(rest)?,
+        Some(("cross", [])) => cross::check()?,
+        Some(("licences", [])) => licences::check()?,
         Some(("emulate", rest)) => return emulate::run(rest),
         Some(("help" | "--help" | "-h", _)) => print!("{USAGE}"),
         _ => bail!("no such task\n\n{USAGE}"),

@@ -5,12 +5,16 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+use spblock_toolchain::cache::{Scratch, store};
 
-use crate::shell::{cargo, root, run};
-use crate::toolchain::cache::{Scratch, store};
+use crate::shell::{cargo, output, root, run};
 use crate::{emulate, tools};
 
 const MAIN_JOB: &str = "multiply blocked:n=512,block=32,theta=0.2,rho=0.5 --format vbr --check";
+
+const UNPUBLISHED: [&str; 5] =
+    ["spblock-emulator", "spblock-stand-ins", "spblock-python", "find_cuda_helper", "xtask"];
 
 /// A shared library, as a Python module is, that depends on ours and calls cust beside it.
 const DEPENDENT: &str = r#"
@@ -28,7 +32,7 @@ pub extern "C" fn report() {
 }
 "#;
 
-/// Checks the packaged crate, a crate that depends on it, and the last commit.
+/// Checks the packaged crates, a crate that depends on them, and the last commit.
 pub fn check() -> Result<()> {
     let outside = Scratch::beside(&std::env::temp_dir().join("spblock-package"))?;
     let packaged = unpack(&outside)?;
@@ -47,17 +51,48 @@ pub fn check() -> Result<()> {
         run(on_emulator(job(&outside).arg("--device=cuda"))?)?;
     }
     check_dependent(&packaged, &outside)?;
+    check_docs(&packaged)?;
     check_live_build(&outside)
 }
 
-/// Makes the crate that would be published, and returns the folder of its files.
+/// Makes the crates that would be published, and returns the folder of `spblock`'s files.
+///
+/// A patch for all of `outside` has cargo take the others from there, in place of the registry.
 fn unpack(outside: &Path) -> Result<PathBuf> {
-    run(cargo("package --allow-dirty --no-verify --package spblock --target-dir").arg(outside))?;
-    let mut files = outside.join("package").read_dir()?.flatten().map(|entry| entry.path());
-    let archive = files.find(|path| path.extension().is_some_and(|ending| ending == "crate"));
-    let archive = archive.context("cargo made no package")?;
-    run(Command::new("tar").arg("-xzf").arg(&archive).current_dir(outside))?;
-    Ok(outside.join(archive.file_stem().context("the package has no name")?))
+    let mut package = cargo("package --workspace --allow-dirty --no-verify --target-dir");
+    run(package.arg(outside).args(UNPUBLISHED.map(|name| format!("--exclude={name}"))))?;
+    let mut patch = String::from("[patch.crates-io]\n");
+    for archive in outside.join("package").read_dir()?.flatten().map(|entry| entry.path()) {
+        let stem = archive.file_name().and_then(|name| name.to_str()?.strip_suffix(".crate"));
+        let Some((name, _version)) = stem.and_then(|stem| stem.rsplit_once('-')) else { continue };
+        let folder = outside.join(name);
+        fs::create_dir(&folder)?;
+        run(Command::new("tar")
+            .args(["--strip-components=1", "-xzf"])
+            .arg(&archive)
+            .current_dir(&folder))?;
+        if name != "spblock" {
+            patch += &format!("{name}.path = {folder:?}\n");
+        }
+    }
+    store(&outside.join(".cargo/config.toml"), &patch)?;
+    let packaged = outside.join("spblock");
+    // This notes the patch in the lock file, and keeps every other version.
+    run(cargo("update --quiet --workspace").current_dir(&packaged))?;
+    Ok(packaged)
+}
+
+/// As docs.rs builds it, with no toolkit and without our patch, the manual has the GPU's interface.
+fn check_docs(packaged: &Path) -> Result<()> {
+    let metadata = output(cargo("metadata --no-deps --format-version 1").current_dir(packaged))?;
+    let metadata: Value = serde_json::from_str(&metadata)?;
+    let features = metadata["packages"][0]["metadata"]["docs"]["rs"]["features"].as_array();
+    let features = features.into_iter().flatten().filter_map(Value::as_str);
+    let mut doc = quick_cargo("doc --lib --no-deps --no-default-features", packaged);
+    run(doc.args(features.map(|feature| format!("--features={feature}"))).env("DOCS_RS", "1"))?;
+    let page = fs::read_to_string(target().join("doc/spblock/struct.Plan.html"))?;
+    ensure!(page.contains("method.multiply_on_device"), "docs.rs would not show the GPU's methods");
+    Ok(())
 }
 
 fn install(

@@ -13,7 +13,7 @@ pub fn root() -> &'static Path {
 
 /// Where downloaded tools are kept: `SPBLOCK_CACHE`, or `spblock` in the user's cache folder.
 pub fn cache() -> PathBuf {
-    crate::toolchain::cache::folder(root())
+    spblock_toolchain::cache::folder(root())
 }
 
 /// The cargo that runs this task, at the top of the checkout, with `words` as its arguments.

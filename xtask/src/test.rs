@@ -14,7 +14,7 @@ use crate::emulate;
 use crate::shell::{self, cargo, root, run};
 
 /// The architectures that the emulator plays unless told otherwise: one for each file of ptx/.
-const ARCHS: [&str; 2] = crate::toolchain::flags::ARCHITECTURES;
+const ARCHS: [&str; 2] = spblock_toolchain::flags::ARCHITECTURES;
 
 /// The tests, benchmarks and examples that run on the GPU. All others are kept from seeing one.
 const ON_GPU: [&str; 3] = ["gpu", "baselines", "device_buffers"];
@@ -94,7 +94,7 @@ impl Suite {
     /// would take longer than running them slowly.
     fn unit_tests(&self) -> Command {
         let mut command = self.cargo("test --lib");
-        for package in ["spblock", "spblock-emulator", "spblock-stand-ins"] {
+        for package in ["spblock-emulator", "spblock-stand-ins"] {
             command.arg(format!("--config=profile.dev.package.{package}.opt-level=0"));
         }
         command

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
+use spblock_toolchain::compiler::{Compiler, unpacked};
+use spblock_toolchain::flags;
+use spblock_toolchain::nvidia::{NVDISASM, PTXAS, Tool};
 
 use crate::shell::{self, root};
-use crate::toolchain::compiler::{Compiler, unpacked};
-use crate::toolchain::flags;
-use crate::toolchain::nvidia::{NVDISASM, PTXAS, Tool};
 
 const PACKAGES: [&str; 4] = ["rustc-web", "libstd-rust-web-dev", "rust-web-src", "rust-web-clippy"];
 

@@ -1,4 +1,4 @@
-//! Intel MKL's `mkl_sparse_s_mm`, loaded at run time.
+//! Intel MKL's `mkl_sparse_s_mm` and `cblas_sgemm`, loaded at run time.
 
 use std::ffi::{c_int, c_void};
 use std::sync::LazyLock;
@@ -7,10 +7,11 @@ use ndarray::{ArrayView2, ArrayViewMut2};
 
 use super::native::{self, Arrays, int};
 
-// From mkl_spblas.h, for the interface with 32-bit integers.
+// From mkl_spblas.h and mkl_cblas.h, for the interface with 32-bit integers.
 const BASE_ZERO: c_int = 0;
 const NON_TRANSPOSE: c_int = 10;
 const ROW_MAJOR: c_int = 101;
+const CBLAS_NO_TRANS: c_int = 111;
 const GENERAL: Description = Description { kind: 20, fill: 42, diagonal: 50 };
 
 #[derive(Clone, Copy)]
@@ -32,6 +33,7 @@ pub struct Mkl {
     optimize: unsafe extern "C" fn(Handle) -> c_int,
     multiply: unsafe extern "C" fn(c_int, f32, Handle, Description, c_int, *const f32, c_int, c_int, f32, *mut f32, c_int) -> c_int,
     destroy: unsafe extern "C" fn(Handle) -> c_int,
+    gemm: unsafe extern "C" fn(c_int, c_int, c_int, c_int, c_int, c_int, f32, *const f32, c_int, *const f32, c_int, f32, *mut f32, c_int),
 }
 
 impl Mkl {
@@ -45,7 +47,7 @@ impl Mkl {
         native::take_threads();
         let open = |file| native::open_intel("mkl", file);
         let mkl = open("libmkl_rt.so.2").or_else(|| open("libmkl_rt.so"))?;
-        // SAFETY: the types are those of mkl_spblas.h and mkl_service.h.
+        // SAFETY: the types are those of mkl_spblas.h, mkl_cblas.h and mkl_service.h.
         unsafe {
             type Set = unsafe extern "C" fn(c_int);
             mkl.get::<Set>("MKL_Set_Num_Threads").ok()?(int(rayon::current_num_threads()));
@@ -56,8 +58,19 @@ impl Mkl {
                 optimize: *mkl.get("mkl_sparse_optimize").ok()?,
                 multiply: *mkl.get("mkl_sparse_s_mm").ok()?,
                 destroy: *mkl.get("mkl_sparse_destroy").ok()?,
+                gemm: *mkl.get("cblas_sgemm").ok()?,
             })
         }
+    }
+
+    /// C = AB for a dense A, all three row-major and contiguous.
+    pub fn gemm(&self, a: ArrayView2<f32>, b: ArrayView2<f32>, mut c: ArrayViewMut2<f32>) {
+        assert!(a.ncols() == b.nrows() && c.dim() == (a.nrows(), b.ncols()));
+        assert!(a.is_standard_layout() && b.is_standard_layout() && c.is_standard_layout());
+        let ([m, k, n], plain) = ([a.nrows(), a.ncols(), b.ncols()].map(int), CBLAS_NO_TRANS);
+        let (a, b, c) = (a.as_ptr(), b.as_ptr(), c.as_mut_ptr());
+        // SAFETY: the shapes and layouts were just checked.
+        unsafe { (self.gemm)(ROW_MAJOR, plain, plain, m, n, k, 1.0, a, k, b, n, 0.0, c, n) };
     }
 
     /// Hands `a` to MKL. Given an N, has it optimise for many row-major products of that width.

@@ -7,8 +7,8 @@ mod rust;
 mod torch;
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
-use spblock::unstable::product_error;
 use spblock::{Choice, CsrView, ErrorKind, Format, Matrix, Plan, PlanOptions, Precision};
+use spblock_core::check::product_error;
 use sprs::CsMatViewI;
 
 use self::aocl::Aocl;
@@ -100,6 +100,12 @@ impl<'a> Contestant<'a> {
         let (prepared, name) = (prepare(), if n.is_some() { "mkl" } else { "mkl-plain" });
         let this = Self::new(name, move |b, c| prepared.multiply(b, c));
         Some(Self { set_up: Box::new(move || drop(prepare())), ..this })
+    }
+
+    /// MKL's dense GEMM, on A with all its zeros.
+    pub fn mkl_dense(a: &Matrix) -> Option<Self> {
+        let (mkl, a) = (Mkl::get()?, a.map(|&value| value as f32).to_dense());
+        Some(Self::new("mkl-dense", move |b, c| mkl.gemm(a.view(), b, c)))
     }
 
     fn aocl(sample: &'a Sample) -> Option<Self> {

@@ -1,11 +1,11 @@
 //! TOML values that know their key and line, so that each complaint can name both.
 
+use spblock_core::names::Named;
+use spblock_core::{Error, ErrorKind, Result};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::Located;
-use crate::names::Named;
-use crate::{Error, ErrorKind, Result};
 
 /// A key and its value, or one item of that value if it is a list.
 #[derive(Clone, Copy)]

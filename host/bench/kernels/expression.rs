@@ -3,10 +3,10 @@
 use std::ops::RangeInclusive;
 
 use evalexpr::{ContextWithMutableVariables, HashMapContext, Node, Operator, Value};
+use spblock_core::{Error, Result};
 
 use super::Located;
 use super::document::Field;
-use crate::{Error, Result};
 
 const FUNCTIONS: [&str; 5] = ["ceil", "floor", "min", "max", "if"];
 const SYNTAX: &str = "write arithmetic such as \"ceil(rows / 4)\"";

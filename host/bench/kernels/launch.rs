@@ -4,16 +4,16 @@ use std::ffi::c_void;
 use std::sync::Arc;
 
 use cust::stream::Stream;
+use spblock_core::blocking::Blocking;
+use spblock_core::{Error, ErrorKind, Result};
+use spblock_cuda::driver::{Buffer, Doing, Gpu};
+use spblock_cuda::module::Loaded;
 
 use super::expression::{Expression, Scope};
 use super::{Manifest, Variant};
-use crate::bench::operands::{Dense, Setting};
-use crate::bench::routine::{Foreign, Prepared, Routine};
-use crate::bench::{MainLaunch, Measurement, Problem};
-use crate::blocking::Blocking;
-use crate::cuda::driver::{Buffer, Doing, Gpu};
-use crate::cuda::module::Loaded;
-use crate::{Error, ErrorKind, Result};
+use crate::operands::{Dense, Setting};
+use crate::routine::{Foreign, Prepared, Routine};
+use crate::{MainLaunch, Measurement, Problem};
 
 /// The limits of a launch, which are the same on every device from sm_70 on.
 const LARGEST_BLOCK: [u32; 3] = [1024, 1024, 64];

@@ -1,11 +1,12 @@
 //! A in the plain arrays that users' kernels take. docs/own-kernels.md draws each layout.
 
-use crate::bench::operands::{Scaled, check_indices};
-use crate::blocking::{Blocking, Grouping, MAX_HEIGHT};
-use crate::format::tiles::{Window, windows};
-use crate::format::vbr::{SMALLER_BLOCKS, VbrLayout};
-use crate::names::named;
-use crate::{Error, ErrorKind, PlanOptions, Result, memory};
+use spblock_core::blocking::{Blocking, Grouping, MAX_HEIGHT};
+use spblock_core::format::tiles::{Window, windows};
+use spblock_core::format::vbr::{SMALLER_BLOCKS, VbrLayout};
+use spblock_core::names::named;
+use spblock_core::{Error, ErrorKind, PlanOptions, Result, memory};
+
+use crate::operands::{Scaled, check_indices};
 
 /// The rows in a window, unless the blocking says otherwise.
 const WINDOW_HEIGHT: usize = 8;
@@ -140,11 +141,11 @@ fn packed_windows(a: &Scaled, blocking: Blocking) -> Result<Packed> {
     let (mut window, mut nonzeros) = (Window::default(), room(a.sparsity().nnz() as u128, "A")?);
     for rows in windows(&grouping, height) {
         window.fill(&a.unscaled, rows);
-        let owners = window.masks.iter().flat_map(|&mask| lines(mask.into()));
+        let owners = window.masks.iter().flat_map(|&mask| lines(mask));
         let values = owners.zip(&window.values);
         nonzeros.extend(values.map(|(line, &value)| a.scale(rows[line] as usize, value)));
         columns.extend(&window.columns);
-        masks.extend(window.masks.iter().map(|&mask| u32::from(mask)));
+        masks.extend(&window.masks);
         offsets.push(columns.len() as u32);
         nonzero_offsets.push(nonzeros.len() as u32);
     }
@@ -197,8 +198,8 @@ fn room(count: u128, what: &str) -> Result<Vec<f32>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Precision;
-    use crate::matrix::Csr;
+    use spblock_core::Precision;
+    use spblock_core::matrix::Csr;
 
     /// The manual's drawings were worked out by hand, for this matrix.
     #[test]

@@ -2,14 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+use spblock_core::blocking::{Algorithm, Blocking};
+use spblock_core::{Error, ErrorKind, Precision, Result};
+
 use super::Located;
 use super::document::{self, Field, Table};
 use super::expression::Expression;
 use super::layout::Layout;
 use super::sweep::{self, Parameter, Point};
-use crate::bench::Types;
-use crate::blocking::{Algorithm, Blocking};
-use crate::{Error, ErrorKind, Precision, Result};
+use crate::Types;
 
 const KEYS: [&str; 13] = [
     "source",

@@ -12,11 +12,11 @@ mod signature;
 mod sweep;
 mod variant;
 
+use spblock_core::{Error, ErrorKind};
+
 pub use manifest::Manifest;
 pub use sweep::Point;
 pub use variant::Variant;
-
-use crate::{Error, ErrorKind};
 
 /// Something read from a manifest, and the line that it stands on.
 #[derive(Clone, Debug)]

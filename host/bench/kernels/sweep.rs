@@ -2,10 +2,11 @@
 
 use std::fmt;
 
+use spblock_core::Result;
+
 use super::Located;
 use super::document::Field;
 use super::expression::Expression;
-use crate::Result;
 
 /// The most combinations in a sweep, before its constraints.
 const MOST_POINTS: usize = 100_000;

@@ -3,11 +3,12 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use spblock_core::{Error, ErrorKind, Result};
+use spblock_cuda::code;
+
 use super::signature::{Module, takes};
 use super::sweep::is_in_name;
 use super::{Manifest, Point};
-use crate::cuda::code;
-use crate::{Error, ErrorKind, Result};
 
 /// A kernel at one point of its sweep.
 #[derive(Clone, Debug)]

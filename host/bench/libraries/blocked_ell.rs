@@ -1,13 +1,14 @@
 //! `cusparseSpMM` on Blocked-ELL: square blocks, and equally many in every block row.
 
+use spblock_core::blocking::{Blocking, Grouping};
+use spblock_core::format::vbr::VbrLayout;
+use spblock_core::matrix::Sparsity;
+use spblock_core::{Error, ErrorKind, Precision, Result};
+
 use super::ALIGNED;
 use super::cusparse::{Algorithm, Layout, Sparse, Spmm};
-use crate::bench::operands::{Setting, check_indices};
-use crate::bench::routine::Prepared;
-use crate::blocking::{Blocking, Grouping};
-use crate::format::vbr::VbrLayout;
-use crate::matrix::Sparsity;
-use crate::{Error, ErrorKind, Precision, Result};
+use crate::operands::{Setting, check_indices};
+use crate::routine::Prepared;
 
 /// cuSPARSE gives each block row a place along the grid's y, which has no more than this. Past it
 /// the launch fails, and the call still reports success.

@@ -1,10 +1,11 @@
 //! `cusparseSpMM` on CSR, with row-major B and C.
 
+use spblock_core::{Error, ErrorKind, Precision, Result};
+
 use super::cusparse::{Algorithm, Layout, Sparse, Spmm};
-use crate::bench::CsrAlgorithm;
-use crate::bench::operands::{Setting, check_indices};
-use crate::bench::routine::Prepared;
-use crate::{Error, ErrorKind, Precision, Result};
+use crate::CsrAlgorithm;
+use crate::operands::{Setting, check_indices};
+use crate::routine::Prepared;
 
 pub(super) fn prepare(setting: &Setting, algorithm: CsrAlgorithm) -> Result<Prepared> {
     if setting.types.precision == Precision::Tf32 {

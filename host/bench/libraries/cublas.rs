@@ -4,22 +4,22 @@ use std::ffi::{c_int, c_void};
 use std::ptr;
 use std::sync::LazyLock;
 
-use cudarc::cublas::sys::{self, cublasStatus_t as Status, cudaDataType_t as DataType};
 use cust::stream::Stream;
+use spblock_core::{Error, ErrorKind, Precision, Result};
 
 use super::library::{Found, Functions, Library, functions};
-use crate::bench::Types;
-use crate::{Error, ErrorKind, Precision, Result};
+use super::sys::{self, ComputeType, CublasStatus as Status, DataType, Property};
+use crate::Types;
 
 functions!(Calls -> Status {
-    cublasGetProperty(sys::libraryPropertyType, *mut c_int);
-    cublasCreate_v2(*mut sys::cublasHandle_t);
-    cublasDestroy_v2(sys::cublasHandle_t);
-    cublasSetStream_v2(sys::cublasHandle_t, sys::cudaStream_t);
+    cublasGetProperty(Property, *mut c_int);
+    cublasCreate_v2(*mut *mut sys::CublasContext);
+    cublasDestroy_v2(*mut sys::CublasContext);
+    cublasSetStream_v2(*mut sys::CublasContext, cust::sys::CUstream);
     cublasGemmEx(
-        sys::cublasHandle_t, sys::cublasOperation_t, sys::cublasOperation_t, c_int, c_int, c_int,
+        *mut sys::CublasContext, sys::CublasOperation, sys::CublasOperation, c_int, c_int, c_int,
         *const c_void, *const c_void, DataType, c_int, *const c_void, DataType, c_int,
-        *const c_void, *mut c_void, DataType, c_int, sys::cublasComputeType_t, sys::cublasGemmAlgo_t,
+        *const c_void, *mut c_void, DataType, c_int, ComputeType, sys::GemmAlgorithm,
     );
 });
 
@@ -29,15 +29,15 @@ impl Functions for Calls {
     const NAME: &str = "cuBLAS";
 
     unsafe fn from_file(file: &libloading::Library) -> Result<(Self, [c_int; 3]), &'static str> {
-        use sys::libraryPropertyType_t::{MAJOR_VERSION, MINOR_VERSION, PATCH_LEVEL};
         // SAFETY: the caller vouches for the file.
         let calls = unsafe { Self::look_up(file) }?;
-        let version = [MAJOR_VERSION, MINOR_VERSION, PATCH_LEVEL].map(|property| {
-            let mut number = 0;
-            // SAFETY: it writes only the number.
-            unsafe { (calls.cublasGetProperty)(property, &mut number) };
-            number
-        });
+        let version = [Property::MAJOR_VERSION, Property::MINOR_VERSION, Property::PATCH_LEVEL]
+            .map(|property| {
+                let mut number = 0;
+                // SAFETY: it writes only the number.
+                unsafe { (calls.cublasGetProperty)(property, &mut number) };
+                number
+            });
         Ok((calls, version))
     }
 
@@ -75,7 +75,7 @@ pub(super) struct Gemm {
 
 /// A handle on the current context, with a workspace of its own. It must not outlive its stream.
 pub(super) struct Cublas {
-    handle: sys::cublasHandle_t,
+    handle: *mut sys::CublasContext,
     types: Types,
     library: &'static Library<Calls>,
 }
@@ -89,7 +89,7 @@ impl Cublas {
         let cublas = Self { handle, types, library };
         // SAFETY: both are live, and the runtime's streams are the driver's.
         library.check("cublasSetStream", unsafe {
-            (library.functions.cublasSetStream_v2)(handle, stream.as_inner().cast())
+            (library.functions.cublasSetStream_v2)(handle, stream.as_inner())
         })?;
         Ok(cublas)
     }
@@ -101,15 +101,13 @@ impl Cublas {
     /// Until the stream has run it, A and B must be that many values of the precision on the
     /// device, and C that many values of its type which nothing else uses.
     pub(super) unsafe fn enqueue(&self, gemm: &Gemm) -> Result<()> {
-        use sys::cublasComputeType_t::{CUBLAS_COMPUTE_32F, CUBLAS_COMPUTE_32F_FAST_TF32};
-        use sys::cublasOperation_t::CUBLAS_OP_N;
-        let [operands, sums] = [self.types.b, self.types.c].map(|held| match held {
-            Precision::F16 => DataType::CUDA_R_16F,
-            Precision::Bf16 => DataType::CUDA_R_16BF,
-            _ => DataType::CUDA_R_32F,
-        });
+        let [operands, sums] = [self.types.b, self.types.c].map(DataType::of);
         let is_tf32 = self.types.precision == Precision::Tf32;
-        let compute = if is_tf32 { CUBLAS_COMPUTE_32F_FAST_TF32 } else { CUBLAS_COMPUTE_32F };
+        let compute = if is_tf32 {
+            ComputeType::CUBLAS_COMPUTE_32F_FAST_TF32
+        } else {
+            ComputeType::CUBLAS_COMPUTE_32F
+        };
         let (height, depth, n) =
             (dimension(gemm.height)?, dimension(gemm.depth)?, dimension(gemm.n)?);
         let (alpha, beta) = (1.0_f32, f32::from(gemm.accumulate));
@@ -118,8 +116,8 @@ impl Cublas {
         self.library.check("cublasGemmEx", unsafe {
             (self.library.functions.cublasGemmEx)(
                 self.handle,
-                CUBLAS_OP_N,
-                CUBLAS_OP_N,
+                sys::CublasOperation::CUBLAS_OP_N,
+                sys::CublasOperation::CUBLAS_OP_N,
                 n,
                 height,
                 depth,
@@ -135,7 +133,7 @@ impl Cublas {
                 sums,
                 n,
                 compute,
-                sys::cublasGemmAlgo_t::CUBLAS_GEMM_DEFAULT,
+                sys::GemmAlgorithm::CUBLAS_GEMM_DFALT,
             )
         })
     }

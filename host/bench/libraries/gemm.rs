@@ -2,13 +2,13 @@
 
 use cust::event::{Event, EventFlags};
 use cust::stream::{Stream, StreamWaitEventFlags};
+use spblock_core::{Error, ErrorKind, PlanOptions, Precision, Result, memory};
+use spblock_cuda::driver::{Buffer, Doing};
 
 use super::ALIGNED;
 use super::cublas::{Cublas, Gemm};
-use crate::bench::operands::{Dense, Setting};
-use crate::bench::routine::{Prepared, Routine};
-use crate::cuda::driver::{Buffer, Doing};
-use crate::{Error, ErrorKind, PlanOptions, Precision, Result, memory};
+use crate::operands::{Dense, Setting};
+use crate::routine::{Prepared, Routine};
 
 /// The streams of VBR-cuBLAS. A device has this many work queues by default, so more streams
 /// would only wait for each other.

@@ -1,6 +1,4 @@
 //! Finding cuBLAS and cuSPARSE at run time, and reading their status codes.
-//!
-//! Only the types are cudarc's. Its loader tries too few names, and panics where it fails.
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::error::Error as _;
@@ -8,9 +6,10 @@ use std::ffi::c_int;
 use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
+use spblock_core::{Error, ErrorKind, Result};
+use spblock_cuda::driver::Gpu;
+
 use super::folders::{FOLDERS, children};
-use crate::cuda::driver::Gpu;
-use crate::{Error, ErrorKind, Result};
 
 /// CUDA 11 brought row-major `cusparseSpMM`, and changed the meaning of an argument of
 /// `cublasGemmEx`. Both libraries took its number.
@@ -21,15 +20,13 @@ const REMEDY: &str = "put the lib64 folder of CUDA 11.3 or later on LD_LIBRARY_P
                       the wheels nvidia-cublas-cu12 and nvidia-cusparse-cu12; \
                       a V100 needs toolkit 12 or earlier";
 
-/// Declares a table of a library's C functions. The compiler holds each to its type in cudarc.
+/// Declares a table of a library's C functions.
 macro_rules! functions {
     ($table:ident -> $status:ty { $($name:ident($($argument:ty),* $(,)?);)+ }) => {
         #[allow(non_snake_case, reason = "the names are NVIDIA's")]
-        pub(in crate::bench) struct $table {
+        pub(crate) struct $table {
             $(pub(super) $name: unsafe extern "C" fn($($argument),*) -> $status,)+
         }
-
-        $(const _: unsafe fn($($argument),*) -> $status = sys::$name;)+
 
         impl $table {
             /// Fails with the name of the first function that is missing.

@@ -7,13 +7,15 @@ mod cusparse;
 mod folders;
 mod gemm;
 mod library;
+pub mod sys;
 
-use super::gpu::planned_warm;
-use super::operands::Setting;
-use super::routine::Foreign;
-use super::{CsrAlgorithm, Method, Problem, Trial};
-use crate::cuda::driver::Gpu;
-use crate::{Error, ErrorKind, Precision, Result};
+use spblock_core::{Error, ErrorKind, Precision, Result};
+use spblock_cuda::driver::Gpu;
+
+use crate::gpu::planned_warm;
+use crate::operands::Setting;
+use crate::routine::Foreign;
+use crate::{CsrAlgorithm, Method, Problem, Trial};
 
 /// The libraries' fastest tensor-core kernels need rows of a multiple of this many values.
 const ALIGNED: usize = 8;
@@ -21,7 +23,7 @@ const ALIGNED: usize = 8;
 const PICKING_REPEAT: usize = 3;
 
 /// `method` is any but one of ours.
-pub(super) fn trial<'a>(problem: &'a Problem, method: &Method) -> Result<Trial<'a>> {
+pub(crate) fn trial<'a>(problem: &'a Problem, method: &Method) -> Result<Trial<'a>> {
     if let Method::CusparseBest(precision) = method {
         let mut trial = trial(problem, &fastest_algorithm(problem, *precision))?;
         trial.measurement.method = method.to_string();
@@ -63,7 +65,7 @@ fn fastest_algorithm(problem: &Problem, precision: Precision) -> Method {
 }
 
 /// The versions of the driver, of cuSPARSE and of cuBLAS, where they can be used.
-pub(super) fn versions(emulated: bool) -> [Option<String>; 3] {
+pub(crate) fn versions(emulated: bool) -> [Option<String>; 3] {
     let cusparse = cusparse::LIBRARY.get().ok().map(|library| library.version.clone());
     let cublas = cublas::LIBRARY.get().ok().map(|library| library.version.clone());
     [driver_version(emulated), cusparse, cublas]

@@ -7,11 +7,12 @@ use std::time::Instant;
 
 use half::{bf16, f16};
 use ndarray::{Array2, CowArray, Ix2};
+use spblock_core::{Element, PlanOptions, Precision, Result, memory};
+use spblock_plan::Plan;
 
-use super::{Measurement, Problem, Trial, converted};
-use crate::{Element, Plan, PlanOptions, Precision, Result, memory};
+use crate::{Measurement, Problem, Trial, converted};
 
-pub(super) fn trial<'a>(
+pub(crate) fn trial<'a>(
     problem: &'a Problem,
     label: &str,
     options: &PlanOptions,
@@ -47,10 +48,10 @@ fn trial_in<'a, T: Element>(
     };
     let (plan, mut measurement) = timed_plan()?;
     #[cfg(feature = "cuda")]
-    if plan.choice().device == crate::Device::Cuda {
+    if plan.choice().device == spblock_core::Device::Cuda {
         let emulated = plan.choice().emulated;
         let (plan, measurement) =
-            super::gpu::planned_warm(emulated, (plan, measurement), timed_plan)?;
+            crate::gpu::planned_warm(emulated, (plan, measurement), timed_plan)?;
         return on_device::trial(problem, plan, measurement, b);
     }
 

@@ -2,13 +2,14 @@
 
 use cust::stream::Stream;
 use ndarray::{CowArray, Ix2};
+use spblock_core::{Element, Result};
+use spblock_cuda::Workspace;
+use spblock_cuda::driver::{Buffer, Gpu};
+use spblock_plan::Plan;
 
 use super::unwritten;
-use crate::bench::gpu::{self, OnDevice, Part};
-use crate::bench::{MainLaunch, Measurement, Problem, Trial, converted};
-use crate::cuda::Workspace;
-use crate::cuda::driver::{Buffer, Gpu};
-use crate::{Element, Plan, Result};
+use crate::gpu::{self, OnDevice, Part};
+use crate::{MainLaunch, Measurement, Problem, Trial, converted};
 
 pub(super) fn trial<'a, T: Element>(
     problem: &'a Problem,

@@ -6,8 +6,8 @@ mod row;
 use std::path::PathBuf;
 
 use spblock::io::ReadOptions;
-use spblock::unstable::bench::{Conditions, Machine, Method, Problem, methods};
-use spblock::{Device, Precision, Result, unstable};
+use spblock::{Device, Precision, Result};
+use spblock_bench::{Conditions, Machine, Method, Problem, methods};
 
 use crate::args::{BlockingArgs, Operand, Reading, named, positive, protect_inputs, usage};
 use crate::conditions::ConditionArgs;
@@ -127,7 +127,7 @@ fn sources(arguments: &[PathBuf]) -> Result<Vec<Source>> {
     let mut files = Vec::new();
     for argument in arguments {
         match argument.is_dir() {
-            true => files.extend(unstable::read_folder(argument)?),
+            true => files.extend(spblock_io::read_folder(argument)?),
             false => files.push((argument.clone(), None)),
         }
     }

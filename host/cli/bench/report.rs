@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use spblock::unstable::bench::{Cache, Conditions, Machine};
-use spblock::{Device, Result, unstable};
+use spblock::{Device, Result};
+use spblock_bench::{Cache, Conditions, Machine};
 
 use super::row::Row;
 use crate::console::{self, Report, Table, count, figure, seconds};
@@ -113,7 +113,7 @@ impl Results {
     pub fn write_csv(&self, path: &Path) -> Result<()> {
         let setting = self.setting();
         let place = |key: &str| COLUMNS.split(' ').take_while(|&column| column != key).count();
-        unstable::write_atomically(path, |file| {
+        spblock_io::write_atomically(path, |file| {
             let mut writer = csv::Writer::from_writer(file);
             for (index, row) in self.rows.iter().map(Row::json).enumerate() {
                 let fields = [&row, &setting].into_iter().filter_map(Value::as_object).flatten();

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use spblock::unstable::bench::{Method, Types};
 use spblock::{Error, Precision};
+use spblock_bench::{Method, Types};
 
 use crate::args::Operand;
 use crate::kernels::Entrant;

@@ -13,7 +13,8 @@ pub mod worker;
 use std::path::PathBuf;
 
 use serde_json::Value;
-use spblock::unstable::bench::{Conditions, Types};
+use spblock_bench::{Conditions, Types};
+
 #[cfg(feature = "cuda")]
 pub use supervisor::Kernels;
 
@@ -79,7 +80,7 @@ impl Kernels {
         if args.manifests.is_empty() {
             return Ok(Self);
         }
-        Err(spblock::unstable::error(
+        Err(spblock::Error::new(
             spblock::ErrorKind::Unsupported,
             "--kernel runs a GPU kernel, and this build has no GPU support",
             "rebuild with `--features cuda`; with no GPU, run `cargo xtask emulate -- bench ...` \

@@ -8,9 +8,10 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use rayon::prelude::*;
-use spblock::unstable::bench::is_skip;
-use spblock::unstable::gpu::{Manifest, Variant, capability_without_context};
-use spblock::{Error, ErrorKind, Matrix, Result, unstable};
+use spblock::{Error, ErrorKind, Matrix, Result};
+use spblock_bench::is_skip;
+use spblock_bench::kernels::{Manifest, Variant};
+use spblock_cuda::driver::capability_without_context;
 
 use super::worker::{self, Message};
 use super::{Entrant, KernelArgs, Request};
@@ -149,7 +150,7 @@ impl Worker {
         };
         spawn().map_err(|fault: io::Error| {
             let cause = format!("cannot start a process for the kernel: {fault}");
-            unstable::error(ErrorKind::Io, cause, "check the limits on processes and memory")
+            Error::new(ErrorKind::Io, cause, "check the limits on processes and memory")
         })
     }
 
@@ -174,7 +175,7 @@ impl Worker {
                 }
             }
         };
-        Err(unstable::error(ErrorKind::Device, cause, remedy))
+        Err(Error::new(ErrorKind::Device, cause, remedy))
     }
 }
 

@@ -9,9 +9,10 @@ use std::sync::Arc;
 
 use clap::Parser;
 use serde::{Deserialize, Serialize};
-use spblock::unstable::bench::{Cache, Conditions, Problem};
-use spblock::unstable::gpu::{self, Manifest, Variant};
-use spblock::{ErrorKind, Matrix, Result, unstable};
+use spblock::{Error, ErrorKind, Matrix, Result};
+use spblock_bench::kernels::{Manifest, Variant};
+use spblock_bench::{Cache, Conditions, Problem};
+use spblock_cuda::emulator;
 
 use super::Request;
 use crate::args::BlockingArgs;
@@ -128,7 +129,7 @@ pub fn run_if_asked() -> Option<Result<()>> {
 fn run(blocking: &BlockingArgs) -> Result<()> {
     let (job, a) = read_job(&mut io::stdin().lock()).map_err(|fault| {
         let remedy = "leave this command to `bench` and `tune`";
-        unstable::error(ErrorKind::Io, format!("cannot read the job: {fault}"), remedy)
+        Error::new(ErrorKind::Io, format!("cannot read the job: {fault}"), remedy)
     })?;
     // Standard input ends when the supervisor does. An endless kernel must not outlive it.
     std::thread::spawn(|| {
@@ -174,7 +175,7 @@ pub fn measure(
         let problem = Problem::under(conditions, a, b.view())?;
         for variant in variants {
             let launching =
-                || tell(Message::Launching { emulated: gpu::take_counters().is_some() });
+                || tell(Message::Launching { emulated: emulator::take_counters().is_some() });
             // SAFETY: the user has asked for this kernel to be run, and it is given only
             // addresses on the device.
             let found =

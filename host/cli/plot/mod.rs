@@ -14,7 +14,7 @@ use std::sync::Once;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
-use spblock::{ErrorKind, Result, unstable};
+use spblock::{Error, ErrorKind, Result};
 
 pub use bars::Bars;
 pub use curves::{Curve, Curves, CurvesPanel};
@@ -85,9 +85,9 @@ impl PlotFile {
         };
         let bytes = bytes.map_err(|fault| {
             let cause = format!("cannot draw {}: {fault}", self.path().display());
-            unstable::error(ErrorKind::Io, cause, "try the other of .svg and .png")
+            Error::new(ErrorKind::Io, cause, "try the other of .svg and .png")
         })?;
-        unstable::write_atomically(self.path(), |file| file.write_all(&bytes))
+        spblock_io::write_atomically(self.path(), |file| file.write_all(&bytes))
     }
 }
 

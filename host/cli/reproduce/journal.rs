@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use spblock::unstable::{self, bench};
-use spblock::{ErrorKind, Result};
+use spblock::{Error, ErrorKind, Result};
 
 use crate::console;
 
@@ -34,7 +33,7 @@ impl<R: Row> Journal<R> {
         let rows: Vec<R> = rows.map_err(|fault| {
             let cause =
                 format!("{} holds something other than these results: {fault}", path.display());
-            unstable::error(ErrorKind::Malformed, cause, "move it away, or choose another folder")
+            Error::new(ErrorKind::Malformed, cause, "move it away, or choose another folder")
         })?;
         let (kept, file) = (rows.len(), path.display());
         console::say(
@@ -59,14 +58,14 @@ impl<R: Row> Journal<R> {
         self.rows.retain(|row| !row.same_case(&blank));
         *blank.status() = DONE.into();
         let rows = match work(&blank) {
-            Err(error) if bench::is_skip(&error) => {
+            Err(error) if spblock_bench::is_skip(&error) => {
                 *blank.status() = format!("skipped: {error}");
                 vec![blank]
             }
             rows => rows?,
         };
         self.rows.extend_from_slice(&rows);
-        unstable::write_atomically(&self.path, |file| {
+        spblock_io::write_atomically(&self.path, |file| {
             let mut writer = csv::Writer::from_writer(file);
             self.rows.iter().try_for_each(|row| writer.serialize(row))?;
             writer.flush()

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 use spblock::generate::Spec;
-use spblock::{Device, ErrorKind, Result, unstable};
+use spblock::{Device, Error, ErrorKind, Result};
 
 use crate::args::{named, positive, usage};
 use crate::console::{self, Console, Report};
@@ -74,7 +74,7 @@ enum Experiment {
 pub fn run(args: &Args, console: &Console) -> Result<()> {
     let wants = |experiment| args.experiment == experiment || args.experiment == Experiment::All;
     let real = match &args.matrices {
-        Some(folder) if wants(Experiment::Real) => Some(unstable::read_folder(folder)?),
+        Some(folder) if wants(Experiment::Real) => Some(spblock_io::read_folder(folder)?),
         None if args.experiment == Experiment::Real => {
             return Err(usage("`real` needs matrices", "name their folder with --matrices"));
         }
@@ -86,7 +86,7 @@ pub fn run(args: &Args, console: &Console) -> Result<()> {
     };
     std::fs::create_dir_all(&args.output).map_err(|fault| {
         let cause = format!("cannot make the folder {}: {fault}", args.output.display());
-        unstable::error(ErrorKind::Io, cause, "choose another with -o")
+        Error::new(ErrorKind::Io, cause, "choose another with -o")
     })?;
 
     let mut run = Run { args, files: Vec::new() };

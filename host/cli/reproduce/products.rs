@@ -4,8 +4,8 @@ use std::cell::OnceCell;
 
 use serde::{Deserialize, Serialize};
 use spblock::blocking::Blocking;
-use spblock::unstable::bench::{Machine, Method, Problem};
-use spblock::{Device, ErrorKind, Format, Matrix, PlanOptions, Result, generate, unstable};
+use spblock::{Device, Error, ErrorKind, Format, Matrix, PlanOptions, Result, generate};
+use spblock_bench::{Machine, Method, Problem};
 
 use super::Run;
 use super::journal::{Journal, Row};
@@ -148,7 +148,7 @@ impl Product {
         let found = problem.measure(method, repeat)?;
         if found.is_wrong() {
             let cause = format!("{} is off by {:e} on {}", self.method, found.error, self.matrix);
-            return Err(unstable::error(ErrorKind::Device, cause, "report this as a bug"));
+            return Err(Error::new(ErrorKind::Device, cause, "report this as a bug"));
         }
         Ok(Self {
             detail: found.detail,

@@ -1,9 +1,9 @@
 //! Which of our tile shapes are tried, and with which blockings.
 
 use spblock::blocking::{Algorithm, Blocking};
-use spblock::unstable::bench::Method;
-use spblock::unstable::gpu::{self, TileShape};
 use spblock::{Device, Format, PlanOptions, Precision, Result};
+use spblock_bench::Method;
+use spblock_cuda::kernel::{self, TileShape};
 
 use crate::args::{BlockingArgs, Maybe};
 
@@ -26,7 +26,7 @@ pub fn candidates(
         (Blocking::default().tau(tau).width(width), format!("--tau {tau} --width {width}"))
     };
     let mut all = vec![Candidate::default()];
-    for (tile, precisions) in gpu::tile_shapes()? {
+    for (tile, precisions) in kernel::tile_shapes()? {
         let blockings = match tile.format() {
             _ if !precisions.contains(&precision) || !tile.takes_storage(storage) => continue,
             _ if !given.flags().is_empty() => vec![(given.blocking(), given.flags())],

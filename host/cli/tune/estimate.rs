@@ -1,8 +1,8 @@
 //! What `tune` makes of the emulator's counts, by the cost model that plans choose with.
 
 use serde::Deserialize;
-use spblock::unstable::gpu::{Model, Units, Work};
-use spblock::{ErrorKind, Matrix, Precision, Result, unstable};
+use spblock::{Error, ErrorKind, Matrix, Precision, Result};
+use spblock_cuda::model::{Model, Units, Work};
 
 use super::ranking::Place;
 
@@ -45,7 +45,7 @@ impl Estimate {
         let launches: Vec<Launch> =
             serde_json::from_value(counters.clone().into()).map_err(|fault| {
                 let cause = format!("cannot read the emulator's counts: {fault}");
-                unstable::error(ErrorKind::Device, cause, "use the emulator of this version")
+                Error::new(ErrorKind::Device, cause, "use the emulator of this version")
             })?;
         let size = |held| if held == Precision::F32 { 4 } else { 2 };
         let bytes = (a.cols() * size(types.b) + a.rows() * size(types.c)) as f64 * n as f64;

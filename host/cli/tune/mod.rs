@@ -53,7 +53,7 @@ pub struct Args {
 
 #[cfg(feature = "cuda")]
 pub fn run(args: &Args, console: &Console) -> Result<()> {
-    use spblock::unstable::bench::Conditions;
+    use spblock_bench::Conditions;
 
     // `multiply --check` with the winner's flags then shows the same error.
     let conditions =
@@ -74,7 +74,7 @@ pub fn run(args: &Args, console: &Console) -> Result<()> {
 
 #[cfg(not(feature = "cuda"))]
 pub fn run(_: &Args, _: &Console) -> Result<()> {
-    Err(spblock::unstable::error(
+    Err(spblock::Error::new(
         spblock::ErrorKind::Unsupported,
         "tune ranks GPU kernels, and this build has no GPU support",
         "rebuild with `--features cuda`; with no GPU, run `cargo xtask emulate -- tune MATRIX` \

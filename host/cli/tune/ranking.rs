@@ -3,9 +3,11 @@
 use std::collections::HashSet;
 
 use rayon::prelude::*;
-use spblock::unstable::bench::{Conditions, Machine, Problem, is_skip};
-use spblock::unstable::gpu::{self, MainLoop, Occupancy};
 use spblock::{Device, ErrorKind, Matrix, Precision, Result};
+use spblock_bench::sass::MainLoop;
+use spblock_bench::{Conditions, Machine, Problem, is_skip};
+use spblock_cuda::kernel;
+use spblock_cuda::occupancy::Occupancy;
 
 use super::Args;
 use super::candidates::{Candidate, candidates};
@@ -61,7 +63,7 @@ impl Ranking {
             ..Place::default()
         }));
 
-        let capability = gpu::capability()?;
+        let capability = kernel::capability()?;
         for place in &mut places {
             let (launch, ptx) = (place.outcome.launch.as_ref(), place.entrant.ptx.as_deref());
             place.occupancy = launch.and_then(|launch| launch.occupancy(ptx, capability));

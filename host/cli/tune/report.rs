@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 use spblock::Precision;
-use spblock::unstable::Bytes;
-use spblock::unstable::bench::{Cache, Conditions};
+use spblock_bench::{Cache, Conditions};
+use spblock_core::memory::Bytes;
 
 use super::ranking::{Place, Ranking};
 use super::{Args, estimate};

@@ -6,15 +6,16 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
+use spblock_core::Element;
+use spblock_core::vectorise::Vectoriser;
+
 use super::Borrowed;
 use super::indices::{Bits, with_slice};
-use crate::Element;
-use crate::cpu::caches::{CACHES, LINE, Misses};
-use crate::cpu::packed::{Cursor, LOOKAHEAD, ROW_WORK, Run, SEGMENT, Shape, cut_segments};
-use crate::cpu::panel::Rows;
-use crate::cpu::product::{Chunked, Scratch};
-use crate::cpu::schedule::Profile;
-use crate::vectorise::Vectoriser;
+use crate::caches::{CACHES, LINE, Misses};
+use crate::packed::{Cursor, LOOKAHEAD, ROW_WORK, Run, SEGMENT, Shape, cut_segments};
+use crate::panel::Rows;
+use crate::product::{Chunked, Scratch};
+use crate::schedule::Profile;
 
 /// The most work in a chunk, unless one row has more.
 const CHUNK_WORK: usize = 1 << 13;

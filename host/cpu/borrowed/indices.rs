@@ -2,7 +2,7 @@
 
 /// Row offsets or column indices of either width, as their bits.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Indices<'a> {
+pub struct Indices<'a> {
     pub(super) bits: Bits<'a>,
     signed: bool,
 }

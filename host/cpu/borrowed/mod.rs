@@ -5,15 +5,16 @@ mod indices;
 
 use std::ops::Range;
 
-pub(crate) use self::indices::Indices;
+use spblock_core::matrix::{Csr, MAX_DIMENSION};
+use spblock_core::{Error, ErrorKind, Result};
+
+pub use self::indices::Indices;
 use self::indices::{Bits, with_slice};
-use crate::matrix::{Csr, MAX_DIMENSION};
-use crate::{Error, ErrorKind, Result};
 
 /// CSR arrays whose offsets are checked: they never fall, and lie within the other two arrays. The
 /// columns are checked as they are used.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Borrowed<'a, S> {
+pub struct Borrowed<'a, S> {
     shape: (usize, usize),
     offsets: Indices<'a>,
     columns: Indices<'a>,
@@ -27,12 +28,12 @@ impl<'a, S> Borrowed<'a, S> {
         columns: Indices<'a>,
         values: &'a [S],
     ) -> Result<Self> {
-        crate::matrix::check_dimensions(shape.0 as u128, shape.1 as u128)?;
+        spblock_core::matrix::check_dimensions(shape.0 as u128, shape.1 as u128)?;
         check_offsets(shape.0, offsets, columns.len(), values.len())?;
         Ok(Self { shape, offsets, columns, values })
     }
 
-    pub(super) fn of(a: &'a Csr<S>) -> Self {
+    pub(crate) fn of(a: &'a Csr<S>) -> Self {
         let sparsity = a.sparsity();
         Self {
             shape: (sparsity.rows(), sparsity.cols()),
@@ -52,7 +53,7 @@ impl<'a, S> Borrowed<'a, S> {
     }
 
     /// Fails if a column index is outside the matrix.
-    pub(super) fn check_columns(&self) -> Result<()> {
+    pub(crate) fn check_columns(&self) -> Result<()> {
         let (rows, cols) = self.shape;
         for (row, place) in
             (0..rows).flat_map(|row| self.span(row..row + 1).map(move |at| (row, at)))
@@ -73,7 +74,7 @@ impl<'a, S> Borrowed<'a, S> {
 
 impl<S: Copy> Borrowed<'_, S> {
     /// Visits the entries as row, column and value. The columns must have been checked.
-    pub(super) fn for_each_entry(&self, visit: &mut dyn FnMut(usize, usize, S)) {
+    pub(crate) fn for_each_entry(&self, visit: &mut dyn FnMut(usize, usize, S)) {
         for row in 0..self.shape.0 {
             for place in self.span(row..row + 1) {
                 visit(row, self.columns.get(place), self.values[place]);

@@ -3,11 +3,12 @@
 //! The estimates know the matrix, N, the vector width and the caches. They never look at the threads
 //! or at a clock, which would make the bits of the result depend on them.
 
-use crate::cpu::caches::{CACHES, LINE};
-use crate::cpu::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
-use crate::cpu::packed::{Buckets, NEAR, Shape};
-use crate::cpu::strips::Kernels;
-use crate::matrix::Sparsity;
+use spblock_core::matrix::Sparsity;
+
+use crate::caches::{CACHES, LINE};
+use crate::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
+use crate::packed::{Buckets, NEAR, Shape};
+use crate::strips::Kernels;
 
 /// The least cycles for a load of B, however short.
 const SHORT_LOAD: f64 = 0.8;
@@ -46,7 +47,7 @@ const SLAB_STEP: f64 = 1.0;
 
 /// Costs for a whole row of C.
 #[derive(Clone, Copy)]
-pub(in crate::cpu) struct Costs {
+pub(crate) struct Costs {
     /// The bytes of a row of B that the cache must hold: a wider B is cut into panels.
     pub row_bytes: usize,
     passes: f64,

@@ -6,22 +6,23 @@
 mod costs;
 mod survey;
 
-pub(super) use self::costs::Costs;
+use spblock_core::blocking::{sample, windows};
+use spblock_core::matrix::Sparsity;
+use spblock_core::{ErrorKind, Format, PlanOptions, Result, memory};
+
+pub(crate) use self::costs::Costs;
 use self::survey::{LEAST_GAIN, ORDER_GAIN, Survey, step};
-use super::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
-use super::packed::{RowSets, slices};
-use super::recipe::{Recipe, Windows};
-use super::strips::Kernels;
-use super::{slabs, trios};
-use crate::blocking::{sample, windows};
-use crate::matrix::Sparsity;
-use crate::{ErrorKind, Format, PlanOptions, Result, memory};
+use crate::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
+use crate::packed::{RowSets, slices};
+use crate::recipe::{Recipe, Windows};
+use crate::strips::Kernels;
+use crate::{slabs, trios};
 
 /// The share of the time of CSR's nonzeros that another format may well save.
 const LIKELY_GAIN: f64 = 0.3;
 
 /// Returns how to store `a`, and why.
-pub(super) fn choose<S>(
+pub(crate) fn choose<S>(
     a: &Sparsity,
     options: &PlanOptions,
     kernels: &Kernels<S>,
@@ -38,7 +39,7 @@ pub(super) fn choose<S>(
         Format::Auto if options.fixes_groups() || options.blocking.height.is_some() => {
             planner.over_given_groups()
         }
-        Format::Auto | Format::Csr => planner.cheapest(),
+        _ => planner.cheapest(),
     };
     let (recipe, reason) = match recipe {
         Err(error) if error.kind() == ErrorKind::Memory => {

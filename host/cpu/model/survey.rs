@@ -1,12 +1,13 @@
 //! What is known of a matrix while a plan is made, and whether a step of planning repays itself.
 
+use spblock_core::blocking::locality;
+use spblock_core::blocking::sample::Likeness;
+use spblock_core::matrix::Sparsity;
+use spblock_core::{PlanOptions, Result};
+
 use super::Costs;
-use crate::blocking::locality;
-use crate::blocking::sample::Likeness;
-use crate::cpu::caches::{CACHES, LINE, Misses};
-use crate::cpu::kernel::TRIO_HEIGHT;
-use crate::matrix::Sparsity;
-use crate::{PlanOptions, Result};
+use crate::caches::{CACHES, LINE, Misses};
+use crate::kernel::TRIO_HEIGHT;
 
 /// The products that are assumed where the caller does not say.
 const MANY: f64 = 1000.0;

@@ -3,18 +3,18 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
+use spblock_core::format::vbr::{SMALLER_BLOCKS, VbrLayout};
+use spblock_core::matrix::Csr;
+use spblock_core::{Element, Result, memory};
 
 use super::trio::Merged;
 use super::{Buckets, Chunk, NEAR, Packed, ROW_WORK, Shape, Totals, chunk_count};
-use crate::cpu::caches::Misses;
-use crate::cpu::kernel::{BLOCK_HEIGHT, QUAD_HEIGHT, TRIO_HEIGHT};
-use crate::format::vbr::{SMALLER_BLOCKS, VbrLayout};
-use crate::matrix::Csr;
-use crate::{Element, Result, memory};
+use crate::caches::Misses;
+use crate::kernel::{BLOCK_HEIGHT, QUAD_HEIGHT, TRIO_HEIGHT};
 
 /// The rows of each window, in the order of multiplication.
 #[derive(Clone)]
-pub(in crate::cpu) struct RowSets {
+pub(crate) struct RowSets {
     rows: Vec<u32>,
     /// Where each window starts in `rows`, and the end of the last.
     starts: Vec<u32>,
@@ -182,7 +182,7 @@ fn is_scattered<'a>(rows: impl Iterator<Item = &'a u32>) -> bool {
 }
 
 /// A group's rows, cut so that at most one row of a kernel is idle.
-pub(in crate::cpu) fn slices(rows: &[u32]) -> impl Iterator<Item = &[u32]> {
+pub(crate) fn slices(rows: &[u32]) -> impl Iterator<Item = &[u32]> {
     let last = usize::from(rows.len() % BLOCK_HEIGHT == TRIO_HEIGHT + 1);
     let (most, rest) = rows.split_at(rows.len() - last);
     most.chunks(BLOCK_HEIGHT).chain(rest.chunks(1))

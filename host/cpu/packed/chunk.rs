@@ -1,10 +1,11 @@
 //! A chunk: the windows that a thread takes at one go.
 
+use crate::simd::prefetch;
+
 use super::{Cursor, LEAD, LOOKAHEAD, NO_ROW, Run, SEGMENT, Shape, Totals};
-use crate::cpu::caches::LINE;
-use crate::cpu::kernel::QUAD_HEIGHT;
-use crate::cpu::refill::Stock;
-use crate::cpu::simd::prefetch;
+use crate::caches::LINE;
+use crate::kernel::QUAD_HEIGHT;
+use crate::refill::Stock;
 
 /// A [`Run`], by its offsets in the four arrays.
 struct Span {
@@ -14,7 +15,7 @@ struct Span {
     offsets: [usize; 4],
 }
 
-pub(in crate::cpu) struct Chunk<S> {
+pub(crate) struct Chunk<S> {
     pub(super) rows: Vec<u32>,
     pub(super) counts: Vec<u32>,
     /// Once the chunk is closed, this ends with [`LOOKAHEAD`] spare entries.
@@ -26,7 +27,7 @@ pub(in crate::cpu) struct Chunk<S> {
 /// Cuts a window into segments, given how many columns it has `left` with each mask. Appends their
 /// counts, and returns how many they are.
 #[inline]
-pub(in crate::cpu) fn cut_segments(left: &mut [usize], counts: &mut Vec<u32>) -> usize {
+pub(crate) fn cut_segments(left: &mut [usize], counts: &mut Vec<u32>) -> usize {
     let segments = left.iter().sum::<usize>().div_ceil(SEGMENT).max(1);
     for _ in 0..segments {
         let mut room = SEGMENT;

@@ -19,41 +19,42 @@ mod trio;
 
 use std::ops::Range;
 
-pub(super) use self::build::{RowSets, slices};
-pub(super) use self::chunk::{Chunk, cut_segments};
-pub(super) use self::trio::{Buckets, Merged};
-use super::caches::{LINE, Misses};
-use super::kernel::{BLOCK_HEIGHT, QUAD_HEIGHT, TRIO_HEIGHT};
-use super::panel::Rows;
-use super::product::{Chunked, Scratch};
-use super::schedule::Profile;
-use super::simd::prefetch;
-use crate::Element;
-use crate::vectorise::Vectoriser;
+use spblock_core::Element;
+use spblock_core::vectorise::Vectoriser;
+
+pub(crate) use self::build::{RowSets, slices};
+pub(crate) use self::chunk::{Chunk, cut_segments};
+pub(crate) use self::trio::{Buckets, Merged};
+use crate::caches::{LINE, Misses};
+use crate::kernel::{BLOCK_HEIGHT, QUAD_HEIGHT, TRIO_HEIGHT};
+use crate::panel::Rows;
+use crate::product::{Chunked, Scratch};
+use crate::schedule::Profile;
+use crate::simd::prefetch;
 
 /// The most terms summed in sequence. 256 roundings of an f32 stay within 2e-5 for any input.
-pub(super) const SEGMENT: usize = 256;
+pub(crate) const SEGMENT: usize = 256;
 /// How far ahead a kernel may look at the columns.
-pub(super) const LOOKAHEAD: usize = 32;
+pub(crate) const LOOKAHEAD: usize = 32;
 /// How many bytes ahead the columns and the values are prefetched.
-pub(super) const LEAD: usize = 1024;
+pub(crate) const LEAD: usize = 1024;
 /// Fills the rows of a window that has fewer than its shape.
-pub(super) const NO_ROW: u32 = u32::MAX;
+pub(crate) const NO_ROW: u32 = u32::MAX;
 /// Rows of C this close to each other count as in order.
-pub(super) const NEAR: u32 = 64;
+pub(crate) const NEAR: u32 = 64;
 /// What storing a row of C costs, in values of A.
-pub(super) const ROW_WORK: usize = 4;
+pub(crate) const ROW_WORK: usize = 4;
 
 /// The chunks of a matrix that has so much `work`: a power of two, which threads share evenly.
 /// Against a `narrow` B, more work is needed to repay the taking of a chunk.
-pub(super) fn chunk_count(work: usize, narrow: bool) -> usize {
+pub(crate) fn chunk_count(work: usize, narrow: bool) -> usize {
     let most = (work / 64).clamp(if narrow { 1 << 14 } else { 1 << 12 }, 1 << 15);
     work.div_ceil(most).next_power_of_two()
 }
 
 /// The kernel that a window is stored for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Shape {
+pub(crate) enum Shape {
     Row,
     Quad,
     Trio,
@@ -89,7 +90,7 @@ impl Shape {
 }
 
 /// Consecutive windows of one shape, with as many segments each.
-pub(super) struct Run<S> {
+pub(crate) struct Run<S> {
     pub shape: Shape,
     pub start: Cursor<S>,
     pub windows: usize,
@@ -98,7 +99,7 @@ pub(super) struct Run<S> {
 
 /// A kernel's place in the arrays.
 #[derive(Clone, Copy)]
-pub(super) struct Cursor<S> {
+pub(crate) struct Cursor<S> {
     pub rows: *const u32,
     pub counts: *const u32,
     pub columns: *const u32,
@@ -157,7 +158,7 @@ unsafe fn take<T: Copy, const COUNT: usize>(next: &mut *const T) -> [T; COUNT] {
 }
 
 /// Every row of A, in exactly one window.
-pub(super) struct Packed<S> {
+pub(crate) struct Packed<S> {
     pub chunks: Vec<Chunk<S>>,
     shape: (usize, usize),
     /// The rows of B that are read, ascending, unless that is nearly all.
@@ -169,7 +170,7 @@ pub(super) struct Packed<S> {
 
 /// What some windows add up to.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Totals {
+pub(crate) struct Totals {
     /// The windows of each [`Shape`].
     pub windows: [usize; Shape::COUNT],
     /// How often a row of B is loaded.

@@ -3,16 +3,16 @@
 #![allow(clippy::needless_range_loop, reason = "constant bounds unroll into registers")]
 
 use super::{Chunk, Shape};
-use crate::cpu::kernel::TRIO_HEIGHT;
+use crate::kernel::TRIO_HEIGHT;
 
 const MASKS: usize = 1 << TRIO_HEIGHT;
 
 /// For each mask, how many of a trio's columns have it.
-pub(in crate::cpu) type Buckets = [usize; MASKS];
+pub(crate) type Buckets = [usize; MASKS];
 
 /// A buffer for one trio's rows, merged. A *vector* is a column that some of them have.
 #[derive(Default)]
-pub(in crate::cpu) struct Merged {
+pub(crate) struct Merged {
     /// The rows' columns one after another, each row with a sentinel after it. Once they are merged,
     /// this holds where each nonzero's value is stored.
     entries: Vec<u32>,

@@ -7,13 +7,13 @@ use std::ops::Range;
 
 use half::{bf16, f16};
 use num_traits::Zero;
+use spblock_core::Element;
+use spblock_core::simd::Simd;
 
 use super::level::table_for;
 use super::portable::Lanes;
 use super::{Stored, Vector};
-use crate::Element;
-use crate::cpu::sddmm::{ABREAST, Factors, in_scalars, in_vectors};
-use crate::simd::Simd;
+use crate::sddmm::{ABREAST, Factors, in_scalars, in_vectors};
 
 type Kernel<S> = unsafe fn(&Factors<S>, Range<usize>);
 
@@ -21,7 +21,7 @@ type Kernel<S> = unsafe fn(&Factors<S>, Range<usize>);
 type Table<S> = &'static [(Simd, usize, Kernel<S>)];
 
 /// The kernel with the widest vectors that the level has and that `n` columns of `T` fill.
-pub(in crate::cpu) fn dot_kernel<T: Element>(simd: Simd, n: usize) -> Kernel<T::Sum> {
+pub(crate) fn dot_kernel<T: Element>(simd: Simd, n: usize) -> Kernel<T::Sum> {
     macro_rules! table {
         ($type:ty, $sum:ty: $wide:ty, $middle:ty, $narrow:ty) => {
             &[
@@ -63,7 +63,7 @@ entry!(avx512, "avx512f,avx512bw,avx512vl,avx2,fma,f16c");
 /// # Safety
 ///
 /// As for the methods of [`Vector`]. Their bodies here serve vectors of up to four lanes.
-pub(in crate::cpu) trait Dots: Vector {
+pub(crate) trait Dots: Vector {
     /// The sum of each vector's lanes, added in the same order for all of them.
     #[inline(always)]
     unsafe fn totals(vectors: [Self; ABREAST]) -> [Self::Scalar; ABREAST] {

@@ -5,14 +5,14 @@
 macro_rules! level {
     ($name:ident $(, #[$features:meta])?) => {
         mod $name {
-            use $crate::cpu::epilogue::{self, Sums, Target};
-            use $crate::cpu::kernel::{self, BLOCK_HEIGHT, Operands, QUAD_HEIGHT, TRIO_HEIGHT};
-            use $crate::cpu::panel::{self, Transfer};
-            use $crate::cpu::simd::{Stored, Vector};
-            use $crate::cpu::slabs::{self, Pieces};
-            use $crate::cpu::staging;
-            use $crate::cpu::strips::{ByShape, SlabStrip, Strip};
-            use $crate::cpu::packed::{Cursor, Shape};
+            use $crate::epilogue::{Sums, Target, self};
+            use $crate::kernel::{BLOCK_HEIGHT, Operands, QUAD_HEIGHT, TRIO_HEIGHT, self};
+            use $crate::panel::{Transfer, self};
+            use $crate::simd::{Stored, Vector};
+            use $crate::slabs::{Pieces, self};
+            use $crate::staging;
+            use $crate::strips::{ByShape, SlabStrip, Strip};
+            use $crate::packed::{Cursor, Shape};
 
             /// A strip of `ROW` vectors for a B and C of `T`, which trios cross `TRIO` vectors at a
             /// time, and quads `TALL`. Its kernels read `P`. With `NARROW`, single rows are summed in chains.
@@ -130,11 +130,11 @@ pub(super) use level;
 /// so a table is compiled only where its type is used.
 macro_rules! table_for {
     ($type:ty: $f32:expr, $f64:expr, $f16:expr, $bf16:expr) => {
-        if const { matches!(<$type>::PRECISION, $crate::Precision::F32) } {
+        if const { matches!(<$type>::PRECISION, spblock_core::Precision::F32) } {
             const { &$f32 }
-        } else if const { matches!(<$type>::PRECISION, $crate::Precision::F64) } {
+        } else if const { matches!(<$type>::PRECISION, spblock_core::Precision::F64) } {
             const { &$f64 }
-        } else if const { matches!(<$type>::PRECISION, $crate::Precision::F16) } {
+        } else if const { matches!(<$type>::PRECISION, spblock_core::Precision::F16) } {
             const { &$f16 }
         } else {
             const { &$bf16 }

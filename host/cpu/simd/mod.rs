@@ -1,6 +1,6 @@
 //! Vector instructions: two small traits over them, and the kernels compiled for each level.
 
-pub(super) mod dots;
+pub(crate) mod dots;
 mod level;
 #[cfg(target_arch = "aarch64")]
 mod neon;
@@ -14,25 +14,24 @@ mod x86_turned;
 
 use std::any::Any;
 
-use super::caches::LINE;
-use super::strips::Kernels;
-use crate::Element;
-use crate::simd::Simd;
+use spblock_core::Element;
+use spblock_core::simd::Simd;
 
-impl Simd {
-    /// The kernels for a B and C of `T`, of a level that the machine can run.
-    pub(super) fn kernels<T: Element>(self) -> &'static Kernels<T::Sum> {
-        let table: &'static dyn Any = match self.or_narrower() {
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx512 => x86::avx512_table::<T>(),
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx2 => x86::avx2_table::<T>(),
-            #[cfg(target_arch = "aarch64")]
-            Self::Neon => neon::table::<T>(),
-            _ => portable::table::<T>(),
-        };
-        table.downcast_ref().expect("a type's table is for the type of its sums")
-    }
+use crate::caches::LINE;
+use crate::strips::Kernels;
+
+/// The kernels for a B and C of `T`, of a level that the machine can run.
+pub(crate) fn kernels<T: Element>(simd: Simd) -> &'static Kernels<T::Sum> {
+    let table: &'static dyn Any = match simd.or_narrower() {
+        #[cfg(target_arch = "x86_64")]
+        Simd::Avx512 => x86::avx512_table::<T>(),
+        #[cfg(target_arch = "x86_64")]
+        Simd::Avx2 => x86::avx2_table::<T>(),
+        #[cfg(target_arch = "aarch64")]
+        Simd::Neon => neon::table::<T>(),
+        _ => portable::table::<T>(),
+    };
+    table.downcast_ref().expect("a type's table is for the type of its sums")
 }
 
 /// Unlike `read_unaligned`, this brings no checks that would swell the kernels of a debug build.
@@ -45,7 +44,7 @@ struct Unaligned<V: Copy>(V);
 ///
 /// Every method needs the instructions of the type's level. Pointers must be valid for `LANES`
 /// elements, and need no alignment, unless the method says otherwise.
-pub(super) trait Vector: Copy {
+pub(crate) trait Vector: Copy {
     type Scalar: Stored<Self>;
     const LANES: usize;
     /// Whether a kernel reads its strips of B *turned*: from the start of their first cache line.
@@ -108,7 +107,7 @@ pub(super) trait Vector: Copy {
 /// # Safety
 ///
 /// As for the methods of [`Vector`].
-pub(super) trait Stored<V: Vector>: Element<Sum = V::Scalar> {
+pub(crate) trait Stored<V: Vector>: Element<Sum = V::Scalar> {
     unsafe fn read(from: *const Self) -> V;
     unsafe fn write(vector: V, to: *mut Self);
 
@@ -162,7 +161,7 @@ stored_as_it_is!(f64);
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 macro_rules! vector {
     ($type:ty, $scalar:ty: $splat:ident $add:ident $mul:ident $fma:ident $($stream:ident $($hold:ident)?)?) => {
-        impl $crate::cpu::simd::Vector for $type {
+        impl $crate::simd::Vector for $type {
             type Scalar = $scalar;
             const LANES: usize = size_of::<$type>() / size_of::<$scalar>();
 
@@ -209,7 +208,7 @@ use vector;
 
 /// Asks for the cache lines of `bytes` at `address`, which need not be valid.
 #[inline(always)]
-pub(super) fn prefetch(address: *const impl Sized, bytes: usize) {
+pub(crate) fn prefetch(address: *const impl Sized, bytes: usize) {
     for line in 0..bytes.div_ceil(LINE) {
         let line = address.cast::<i8>().wrapping_add(line * LINE);
         #[cfg(target_arch = "x86_64")]
@@ -225,7 +224,7 @@ pub(super) fn prefetch(address: *const impl Sized, bytes: usize) {
 
 /// Orders this thread's streaming stores before its later accesses.
 #[inline(always)]
-pub(super) fn fence() {
+pub(crate) fn fence() {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: SSE is part of x86-64.
     unsafe {
@@ -236,7 +235,7 @@ pub(super) fn fence() {
 /// `pointer` itself, as a value that the compiler knows nothing about. It is then kept in one
 /// register, and a loop that steps through it is not unrolled: most of ours are too short for that.
 #[inline(always)]
-pub(super) fn opaque<T>(pointer: *const T) -> *const T {
+pub(crate) fn opaque<T>(pointer: *const T) -> *const T {
     #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     // SAFETY: the assembly is empty.
     unsafe {

@@ -4,12 +4,12 @@ use std::any::Any;
 use std::arch::aarch64::*;
 
 use half::{bf16, f16};
+use spblock_core::Element;
 
 use super::level::{level, table_for};
 use super::portable::{Lanes, stored_by_lanes};
 use super::{Stored, Vector, vector};
-use crate::Element;
-use crate::cpu::strips::Kernels;
+use crate::strips::Kernels;
 
 /// NEON takes the addend first.
 #[inline]

@@ -5,11 +5,11 @@
 use std::any::Any;
 
 use half::{bf16, f16};
+use spblock_core::Element;
 
 use super::level::{level, table_for};
 use super::{Stored, Vector};
-use crate::Element;
-use crate::cpu::strips::Kernels;
+use crate::strips::Kernels;
 
 /// Without `FUSED`, products are rounded before they are added: where the hardware has no FMA,
 /// `mul_add` is a slow library call.
@@ -69,7 +69,7 @@ lanes!(f64);
 /// Has `$half` converted lane by lane for `$vector`, which holds four numbers.
 macro_rules! stored_by_lanes {
     ($half:ty, $vector:ty) => {
-        impl $crate::cpu::simd::Stored<$vector> for $half {
+        impl $crate::simd::Stored<$vector> for $half {
             #[inline(always)]
             unsafe fn read(from: *const Self) -> $vector {
                 // SAFETY: the caller vouches for four elements.

@@ -5,13 +5,13 @@ use std::arch::asm;
 use std::arch::x86_64::*;
 
 use half::{bf16, f16};
+use spblock_core::Element;
 
 use super::level::{level, table_for};
 use super::portable::Lanes;
 use super::x86_turned::Turned;
 use super::{Stored, Vector, vector};
-use crate::Element;
-use crate::cpu::strips::{Kernels, SlabStrip, Strip};
+use crate::strips::{Kernels, SlabStrip, Strip};
 
 vector!(__m512, f32: _mm512_set1_ps _mm512_add_ps _mm512_mul_ps _mm512_fmadd_ps _mm512_stream_ps hold_ps);
 vector!(__m512d, f64: _mm512_set1_pd _mm512_add_pd _mm512_mul_pd _mm512_fmadd_pd _mm512_stream_pd hold_pd);

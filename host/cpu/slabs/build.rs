@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
+use spblock_core::matrix::Csr;
+use spblock_core::{Element, Result, memory};
 
 use super::{ABREAST, Chunk, Foursome, Slab, Slabs};
-use crate::matrix::Csr;
-use crate::{Element, Result, memory};
 
 /// The rows in a chunk. Each chunk copies B anew, which a taller one repays better; the sums of
 /// this many take 128 KiB. The height does not change the order of any sum.

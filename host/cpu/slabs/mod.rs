@@ -20,14 +20,15 @@
 mod build;
 mod multiply;
 
-use super::caches::{CACHES, LINE};
-use super::epilogue::zero;
-use super::model::Costs;
-use super::packed::{LEAD, NO_ROW};
-use super::refill::Stock;
-use super::simd::{Vector, opaque, prefetch};
-use crate::blocking::sample;
-use crate::matrix::Sparsity;
+use spblock_core::blocking::sample;
+use spblock_core::matrix::Sparsity;
+
+use crate::caches::{CACHES, LINE};
+use crate::epilogue::zero;
+use crate::model::Costs;
+use crate::packed::{LEAD, NO_ROW};
+use crate::refill::Stock;
+use crate::simd::{Vector, opaque, prefetch};
 
 /// The pieces in a foursome.
 const ABREAST: usize = 4;
@@ -37,7 +38,7 @@ const ROUNDINGS: usize = 330;
 
 /// The width of the slabs, if a matrix of `cols` columns can have any, where a row of the buffer
 /// has `row_bytes`.
-pub(super) fn width(cols: usize, row_bytes: usize) -> Option<usize> {
+pub(crate) fn width(cols: usize, row_bytes: usize) -> Option<usize> {
     let most = (CACHES.first * 2 / 3 / row_bytes).clamp(16, u8::MAX.into());
     let count = (16..=most).rev().map(|width| (width, cols.div_ceil(width).max(1)));
     let (_, count) = count.into_iter().find(|(width, count)| width + count <= ROUNDINGS)?;
@@ -45,7 +46,7 @@ pub(super) fn width(cols: usize, row_bytes: usize) -> Option<usize> {
 }
 
 /// An estimate of the cycles of a product with slabs of `width`.
-pub(super) fn cycles(a: &Sparsity, width: usize, costs: &Costs) -> f64 {
+pub(crate) fn cycles(a: &Sparsity, width: usize, costs: &Costs) -> f64 {
     let pieces_each = sample::mean(a, |row, column| {
         let first = column as usize / width * width;
         1.0 / sample::count_within(a.row(row), first..first + width) as f64
@@ -56,7 +57,7 @@ pub(super) fn cycles(a: &Sparsity, width: usize, costs: &Costs) -> f64 {
 }
 
 /// Every row of A, in exactly one chunk.
-pub(super) struct Slabs<S> {
+pub(crate) struct Slabs<S> {
     pub chunks: Vec<Chunk<S>>,
     shape: (usize, usize),
     /// The columns in a slab, and so the number of the buffer's row of zeros.
@@ -66,7 +67,7 @@ pub(super) struct Slabs<S> {
 }
 
 /// Consecutive rows, few enough for their sums to stay in the second-level cache.
-pub(super) struct Chunk<S> {
+pub(crate) struct Chunk<S> {
     rows: Vec<u32>,
     /// The slabs in which the rows have nonzeros.
     slabs: Vec<Slab>,
@@ -93,7 +94,7 @@ struct Foursome {
 }
 
 /// One slab of one chunk, ready for the kernel.
-pub(super) struct Pieces<'a, S> {
+pub(crate) struct Pieces<'a, S> {
     foursomes: &'a [Foursome],
     columns: *const [u8; ABREAST],
     values: *const [S; ABREAST],
@@ -109,7 +110,7 @@ pub(super) struct Pieces<'a, S> {
 /// The machine has the instructions of `V`. The arrays hold all steps of the foursomes, the buffer
 /// has a row for each column, and no other thread uses the sums, which have each row.
 #[inline(always)]
-pub(super) unsafe fn add_pieces<V: Vector, const ROWS: usize, const WIDTH: usize>(
+pub(crate) unsafe fn add_pieces<V: Vector, const ROWS: usize, const WIDTH: usize>(
     pieces: &Pieces<V::Scalar>,
 ) {
     let Pieces { foursomes, mut columns, mut values, b, sums } = *pieces;

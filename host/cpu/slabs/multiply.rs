@@ -1,14 +1,15 @@
 //! A product with slabs: every pair of a strip and a chunk is a task.
 
+use spblock_core::{Element, Result};
+
 use super::{Chunk, Pieces, Slabs};
-use crate::cpu::caches::{CACHES, LINE};
-use crate::cpu::dense::Dense;
-use crate::cpu::epilogue::{Sums, Target};
-use crate::cpu::panel::{Rows, Transfer};
-use crate::cpu::product::{Product, Workspace};
-use crate::cpu::schedule;
-use crate::cpu::strips::SlabStrip;
-use crate::{Element, Result};
+use crate::caches::{CACHES, LINE};
+use crate::dense::Dense;
+use crate::epilogue::{Sums, Target};
+use crate::panel::{Rows, Transfer};
+use crate::product::{Product, Workspace};
+use crate::schedule;
+use crate::strips::SlabStrip;
 
 impl<S: Element> Slabs<S> {
     pub fn multiply(&self, product: &Product<S>, workspace: &mut Workspace) -> Result<()> {

@@ -4,20 +4,20 @@ use std::sync::OnceLock;
 
 use cust::sys::CUstream;
 use ndarray::ArrayView2;
+use spblock_core::matrix::Csr;
+use spblock_core::matrix::stored::Order;
+use spblock_core::{Element, Error, ErrorKind, Result};
+use spblock_shared::arguments::Dense;
+use spblock_shared::entries;
 
 use super::{Cuda, upload};
-use crate::cuda::buffers::Given;
-use crate::cuda::driver::{Buffer, Doing};
-use crate::cuda::lazily;
-use crate::cuda::order::{CSR_ORDER, DeviceOrder};
-use crate::cuda::refill::Refiller;
-use crate::cuda::sddmm::{Factors, Sampler};
-use crate::cuda::shared::arguments::Dense;
-use crate::cuda::shared::entries;
-use crate::cuda::workspace::columns;
-use crate::matrix::Csr;
-use crate::matrix::stored::Order;
-use crate::{Element, Error, ErrorKind, Result};
+use crate::buffers::Given;
+use crate::driver::{Buffer, Doing};
+use crate::lazily;
+use crate::order::{CSR_ORDER, DeviceOrder};
+use crate::refill::Refiller;
+use crate::sddmm::{Factors, Sampler};
+use crate::workspace::columns;
 
 /// What these calls need on the device. The first call that needs a part makes it.
 #[derive(Default)]
@@ -47,8 +47,8 @@ impl<T: Element> Cuda<T> {
     /// Enqueues the taking of `values`, which are in `order`: always the same for one plan.
     ///
     /// # Safety
-    /// As for [`Operator::set_values_raw`](crate::Operator::set_values_raw).
-    pub(crate) unsafe fn refill(
+    /// As for `Operator::set_values_raw`.
+    pub unsafe fn refill(
         &mut self,
         values: u64,
         order: Option<&Order>,
@@ -66,7 +66,7 @@ impl<T: Element> Cuda<T> {
     }
 
     /// Fails if the values that the host has are no longer the plan's.
-    pub(crate) fn check_host_values(&self) -> Result<()> {
+    pub fn check_host_values(&self) -> Result<()> {
         if !self.entries.is_ahead {
             return Ok(());
         }
@@ -103,8 +103,8 @@ impl<T: Element> Cuda<T> {
     /// Enqueues the sampled product, whose `dots` are in `order`: always the same for one plan.
     ///
     /// # Safety
-    /// As for [`Operator::sddmm_raw`](crate::Operator::sddmm_raw).
-    pub(crate) unsafe fn sample(
+    /// As for `Operator::sddmm_raw`.
+    pub unsafe fn sample(
         &self,
         (x, y): (Given, Given),
         n: usize,

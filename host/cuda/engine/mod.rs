@@ -8,25 +8,27 @@ use std::time::Duration;
 use cust::stream::Stream;
 use ndarray::{ArrayView2, ArrayViewMut2};
 use num_traits::{One, Zero};
+use spblock_core::backend::Engine;
+use spblock_core::compiled_once;
+use spblock_core::element::Sum;
+use spblock_core::matrix::{Csr, Sparsity, check_factors, check_shapes};
+use spblock_core::{Choice, Device, Element, Format, PlanOptions, Precision, Result, memory};
+use spblock_shared::arguments::Dense;
 
 use self::entries::Entries;
-use super::choose::{Chosen, choose};
-use super::driver::{Buffer, Doing, Gpu};
-use super::kernel::is_narrow;
-use super::launch::Operands;
-use super::lazily;
-use super::outcome::{self, is_finite};
-use super::recipe::Recipe;
-use super::resident::Resident;
-use super::shared::arguments::Dense;
-use super::timing;
-use super::workspace::{Verdict, Workspace};
-use crate::backend::Engine;
-use crate::matrix::{Csr, Sparsity};
-use crate::{Choice, Device, Element, Format, PlanOptions, Precision, Result, memory};
+use crate::choose::{Chosen, choose};
+use crate::driver::{Buffer, Doing, Gpu};
+use crate::kernel::is_narrow;
+use crate::launch::Operands;
+use crate::lazily;
+use crate::outcome::{self, is_finite};
+use crate::recipe::Recipe;
+use crate::resident::Resident;
+use crate::timing;
+use crate::workspace::{Verdict, Workspace};
 
 /// Whether `Device::Auto` should take a GPU: blocked formats in f32 and f64 run on the CPU only.
-pub(crate) fn is_suitable<T: Element>(options: &PlanOptions) -> bool {
+pub fn is_suitable<T: Element>(options: &PlanOptions) -> bool {
     options.tile.is_some()
         || is_narrow(precision::<T>(options))
         || matches!(options.format, Format::Auto | Format::Csr)
@@ -37,7 +39,17 @@ fn precision<T: Element>(options: &PlanOptions) -> Precision {
     options.precision.unwrap_or(default)
 }
 
-pub(crate) fn engine<T: Element>(
+/// `a` on `gpu`, packed as `options` ask or as the cost model advises.
+pub fn engine<T: Element>(
+    gpu: Arc<Gpu>,
+    a: Csr<T::Sum>,
+    options: &PlanOptions,
+) -> Result<Box<dyn Engine<T>>> {
+    type Build<T> = fn(Arc<Gpu>, Csr<Sum<T>>, &PlanOptions) -> Result<Box<dyn Engine<T>>>;
+    compiled_once!(build::<T> as Build)(gpu, a, options)
+}
+
+fn build<T: Element>(
     gpu: Arc<Gpu>,
     a: Csr<T::Sum>,
     options: &PlanOptions,
@@ -46,16 +58,9 @@ pub(crate) fn engine<T: Element>(
     let Chosen { best, reason, used_rows } =
         choose(&gpu, a.sparsity(), options, (T::PRECISION, precision))?;
     let resident = Resident::surveyed(&gpu, &a, (best.recipe, best.parts), used_rows)?;
-    let choice = Choice {
-        device: Device::Cuda,
-        device_name: gpu.name.clone(),
-        emulated: gpu.is_emulated(),
-        format: resident.recipe.format(),
-        precision,
-        kernel: resident.describe(),
-        blocking: best.blocking,
-        reason,
-    };
+    let mut choice = Choice::new(Device::Cuda, resident.recipe.format(), precision, reason);
+    (choice.device_name, choice.emulated) = (gpu.name.clone(), gpu.is_emulated());
+    (choice.kernel, choice.blocking) = (resident.describe(), best.blocking);
     Ok(Box::new(Cuda::<T> {
         choice,
         a,
@@ -65,10 +70,10 @@ pub(crate) fn engine<T: Element>(
     }))
 }
 
-pub(crate) struct Cuda<T: Element> {
+pub struct Cuda<T: Element> {
     choice: Choice,
     a: Csr<T::Sum>,
-    pub(crate) resident: Resident,
+    pub resident: Resident,
     /// A as CSR, reading B as it is: for a B that the plan's own kernels would get wrong. It is
     /// made when one comes.
     exact: OnceLock<Resident>,
@@ -150,6 +155,7 @@ impl<T: Element> Cuda<T> {
         mut c: ArrayViewMut2<T>,
         more: impl FnOnce(&mut Staged<T::Sum>) -> Result<R>,
     ) -> Result<R> {
+        check_shapes(self.resident.shape, b.dim(), Some(c.dim()))?;
         self.check_host_values()?;
         if c.is_empty() {
             return Ok(R::default());
@@ -213,11 +219,13 @@ impl<T: Element> Engine<T> for Cuda<T> {
         y: ArrayView2<T>,
         dots: &mut [T::Sum],
     ) -> Result<()> {
+        check_factors(self.resident.shape, x.dim(), y.dim())?;
         self.sddmm_from_host(x, y, dots)
     }
 
     fn with_values(&self, a: Csr<T::Sum>) -> Result<Box<dyn Engine<T>>> {
-        let resident = Resident::new(&self.resident.gpu, &a, self.resident.recipe.clone())?;
+        let recipe = self.resident.recipe.renewed(a.sparsity())?;
+        let resident = Resident::new(&self.resident.gpu, &a, recipe)?;
         Ok(Box::new(Self {
             choice: self.choice.clone(),
             a,

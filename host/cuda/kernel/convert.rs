@@ -1,11 +1,12 @@
 //! The kernel that rounds a B in f32 to 16 bits, and the blocks that only measure such a B.
 
-use crate::Precision;
-use crate::cuda::driver::Gpu;
-use crate::cuda::model::{Units, Work};
-use crate::cuda::shared::layout::{CHUNK, WARP, WARPS, WIDE_WARPS};
+use spblock_core::Precision;
+use spblock_shared::layout::{CHUNK, WARP, WARPS, WIDE_WARPS};
 
-pub(in crate::cuda) const SHARED_BYTES: u32 = WIDE_WARPS * CHUNK;
+use crate::driver::Gpu;
+use crate::model::{Units, Work};
+
+pub(crate) const SHARED_BYTES: u32 = WIDE_WARPS * CHUNK;
 /// The rows of the copy are whole sectors of this many entries.
 const SECTOR: u32 = 16;
 /// The most columns of a row that one group of lanes converts.
@@ -14,29 +15,29 @@ const LONGEST_SPAN: u32 = 2048;
 /// the rest of its multiprocessor to those that multiply.
 const BLOCKS: u32 = 4;
 
-pub(in crate::cuda) fn entry(precision: Precision) -> String {
+pub(crate) fn entry(precision: Precision) -> String {
     format!("convert_{precision}")
 }
 
 /// The columns of the copy of a B that has `n`.
-pub(in crate::cuda) fn padded(n: u32) -> u32 {
+pub(crate) fn padded(n: u32) -> u32 {
     n.next_multiple_of(SECTOR)
 }
 
 /// How a launch covers the rows of B. Each is cut into equal *spans*, and a few lanes share one.
-pub(in crate::cuda) struct Grid {
-    pub(in crate::cuda) span: u32,
-    pub(in crate::cuda) spans: u32,
-    pub(in crate::cuda) items: u64,
-    pub(in crate::cuda) lanes: u32,
-    pub(in crate::cuda) blocks: u32,
-    pub(in crate::cuda) threads: u32,
+pub(crate) struct Grid {
+    pub(crate) span: u32,
+    pub(crate) spans: u32,
+    pub(crate) items: u64,
+    pub(crate) lanes: u32,
+    pub(crate) blocks: u32,
+    pub(crate) threads: u32,
     pass: Pass,
 }
 
 /// How a product goes over a B in f32 that it rounds to 16 bits.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::cuda) enum Pass {
+pub(crate) enum Pass {
     /// A launch of its own measures B and makes a rounded copy.
     Converting,
     /// Further blocks of the launch that multiplies measure B.
@@ -44,7 +45,7 @@ pub(in crate::cuda) enum Pass {
 }
 
 impl Grid {
-    pub(in crate::cuda) fn new(gpu: &Gpu, pass: Pass, rows: u32, n: u32) -> Self {
+    pub(crate) fn new(gpu: &Gpu, pass: Pass, rows: u32, n: u32) -> Self {
         let threads = WARP * if pass == Pass::Converting { WIDE_WARPS } else { WARPS };
         let n = n.max(1);
         let span = padded(n.div_ceil(n.div_ceil(LONGEST_SPAN)));
@@ -57,7 +58,7 @@ impl Grid {
         Self { span, spans, items, lanes, blocks, threads, pass }
     }
 
-    pub(in crate::cuda) fn work(&self) -> Work {
+    pub(crate) fn work(&self) -> Work {
         let (entry_bytes, per_round) =
             if self.pass == Pass::Converting { (6.0, 200.0) } else { (4.0, 140.0) };
         let (blocks, warps) = (f64::from(self.blocks), f64::from(self.threads / WARP));

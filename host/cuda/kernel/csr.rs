@@ -1,12 +1,11 @@
 //! CSR on CUDA cores. Its blocks also run within the launches of the `tiles` kernels.
 
+use spblock_core::Format;
+use spblock_core::Precision;
+use spblock_shared::layout::{BATCH, CHUNK, CSR_BLOCKS, CSR_SHARED_BYTES, ROW_LANES, WARP, WARPS};
+
 use super::{Block, Cost, Kernel, TileShape, Variant};
-use crate::Precision;
-use crate::cuda::model::Units;
-use crate::cuda::pack::{Packing, Rows};
-use crate::cuda::shared::layout::{
-    BATCH, CHUNK, CSR_BLOCKS, CSR_SHARED_BYTES, ROW_LANES, WARP, WARPS,
-};
+use crate::model::Units;
 
 /// Its tile is one row, and as wide as suits B.
 pub(super) const SHAPE: TileShape =
@@ -23,8 +22,8 @@ impl Kernel for Csr {
         "csr"
     }
 
-    fn packing(&self) -> &'static dyn Packing {
-        &Rows
+    fn format(&self) -> Format {
+        Format::Csr
     }
 
     fn takes(&self, _: Precision) -> bool {

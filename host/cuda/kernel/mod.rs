@@ -1,6 +1,6 @@
 //! The kernels as the host knows them: one file for each, behind one trait.
 
-pub(super) mod convert;
+pub(crate) mod convert;
 mod csr;
 mod shape;
 mod tiles;
@@ -10,11 +10,12 @@ mod tiles_wmma_f32;
 mod vbr_mma;
 mod vbr_wmma;
 
+use spblock_core::Format;
+use spblock_core::{Error, ErrorKind, Precision, Result};
+
 pub use self::shape::{TileShape, tile_shapes};
-use super::driver::Gpu;
-use super::model::Units;
-use super::pack::Packing;
-use crate::{Error, ErrorKind, Precision, Result};
+use crate::driver::Gpu;
+use crate::model::Units;
 
 /// Every kernel that the table of tile shapes may name.
 const ON_TENSOR_CORES: &[&dyn Kernel] = &[
@@ -27,7 +28,7 @@ const ON_TENSOR_CORES: &[&dyn Kernel] = &[
 ];
 
 /// A kernel that multiplies. Its device code is the file of the same name in kernels-rs.
-pub(super) trait Kernel: Sync {
+pub(crate) trait Kernel: Sync {
     /// Its name in the table of tile shapes, and in the names of its shapes.
     fn name(&self) -> &'static str;
 
@@ -35,7 +36,7 @@ pub(super) trait Kernel: Sync {
     fn entry_prefix(&self) -> &'static str;
 
     /// How it wants A laid out.
-    fn packing(&self) -> &'static dyn Packing;
+    fn format(&self) -> Format;
 
     /// The lowest compute capability that runs it.
     fn least_capability(&self) -> u32 {
@@ -67,47 +68,47 @@ pub(super) trait Kernel: Sync {
 
 /// A kernel with all that its code depends on.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Variant {
-    pub(super) shape: TileShape,
+pub(crate) struct Variant {
+    pub(crate) shape: TileShape,
     /// What it multiplies in.
-    pub(super) precision: Precision,
-    pub(super) capability: u32,
+    pub(crate) precision: Precision,
+    pub(crate) capability: u32,
 }
 
 /// What one thread block takes and covers.
 #[derive(Clone, Copy)]
-pub(super) struct Block {
-    pub(super) threads: u32,
-    pub(super) shared_bytes: u32,
-    pub(super) tasks: u32,
+pub(crate) struct Block {
+    pub(crate) threads: u32,
+    pub(crate) shared_bytes: u32,
+    pub(crate) tasks: u32,
     /// The width of a panel of B.
-    pub(super) columns: u32,
+    pub(crate) columns: u32,
 }
 
 /// A linear model of one task's work on one panel. Counts of instructions are from the emulator.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Cost {
-    pub(super) per_task: Units,
-    pub(super) per_step: Units,
+pub(crate) struct Cost {
+    pub(crate) per_task: Units,
+    pub(crate) per_step: Units,
     /// For each of the packing's values: a nonzero, or a fragment.
-    pub(super) per_value: Units,
+    pub(crate) per_value: Units,
     /// The steps whose operands are on their way at a time.
-    pub(super) steps_in_flight: u32,
+    pub(crate) steps_in_flight: u32,
 }
 
 impl Variant {
-    pub(super) fn new(gpu: &Gpu, shape: TileShape, precision: Precision) -> Self {
+    pub(crate) fn new(gpu: &Gpu, shape: TileShape, precision: Precision) -> Self {
         Self { shape, precision, capability: gpu.capability }
     }
 
     /// The kernel on CUDA cores.
-    pub(super) fn csr(gpu: &Gpu, precision: Precision) -> Self {
+    pub(crate) fn csr(gpu: &Gpu, precision: Precision) -> Self {
         // tf32 is held as f32, and CUDA cores have no use for rounding it.
         let precision = if precision == Precision::Tf32 { Precision::F32 } else { precision };
         Self::new(gpu, csr::SHAPE, precision)
     }
 
-    pub(super) fn entry(&self) -> String {
+    pub(crate) fn entry(&self) -> String {
         let TileShape { kernel, height, columns, stages, blocks } = self.shape;
         match (kernel.entry_prefix(), self.precision) {
             (prefix, precision) if self.shape == csr::SHAPE => format!("{prefix}_{precision}"),
@@ -117,21 +118,17 @@ impl Variant {
         }
     }
 
-    pub(super) fn packing(&self) -> &'static dyn Packing {
-        self.shape.kernel.packing()
-    }
-
-    pub(super) fn block(&self, n: u32) -> Block {
+    pub(crate) fn block(&self, n: u32) -> Block {
         self.shape.kernel.block(self, n)
     }
 
     /// The bytes of an entry of B, as it is gathered.
-    pub(super) fn gathered_bytes(&self) -> u32 {
+    pub(crate) fn gathered_bytes(&self) -> u32 {
         if self.shape.rounds_b() { bytes(Precision::F32) } else { self.bytes() }
     }
 
     /// The bytes of an entry of B, as it is multiplied.
-    pub(super) fn bytes(&self) -> u32 {
+    pub(crate) fn bytes(&self) -> u32 {
         bytes(self.precision)
     }
 
@@ -146,7 +143,7 @@ pub fn capability() -> Result<u32> {
     Ok(Gpu::open()?.capability)
 }
 
-pub(crate) fn check_precision(gpu: &Gpu, precision: Precision) -> Result<()> {
+pub fn check_precision(gpu: &Gpu, precision: Precision) -> Result<()> {
     if gpu.capability >= 80 || !matches!(precision, Precision::Bf16 | Precision::Tf32) {
         return Ok(());
     }
@@ -156,15 +153,15 @@ pub(crate) fn check_precision(gpu: &Gpu, precision: Precision) -> Result<()> {
 }
 
 /// Whether tensor cores multiply in `precision`.
-pub(super) fn is_narrow(precision: Precision) -> bool {
+pub(crate) fn is_narrow(precision: Precision) -> bool {
     !matches!(precision, Precision::F32 | Precision::F64)
 }
 
 /// The bytes of one value.
-pub(crate) fn bytes(precision: Precision) -> u32 {
+pub fn bytes(precision: Precision) -> u32 {
     match precision {
         Precision::F16 | Precision::Bf16 => 2,
-        Precision::F32 | Precision::Tf32 => 4,
         Precision::F64 => 8,
+        _ => 4,
     }
 }

@@ -3,11 +3,12 @@
 use std::fmt;
 use std::sync::LazyLock;
 
+use spblock_core::{Error, ErrorKind, Format, Precision, Result};
+use spblock_shared::layout::carries_csr;
+
 use super::{Block, Cost, Kernel, ON_TENSOR_CORES, Variant, check_precision};
-use crate::cuda::code::{self, Shape};
-use crate::cuda::driver::Gpu;
-use crate::cuda::shared::layout::carries_csr;
-use crate::{Error, ErrorKind, Format, Precision, Result};
+use crate::code::{self, Shape};
+use crate::driver::Gpu;
 
 const NARROW: [Precision; 3] = [Precision::F16, Precision::Bf16, Precision::Tf32];
 
@@ -22,7 +23,7 @@ pub struct TileShape {
     pub columns: u32,
     pub(super) stages: u32,
     /// The launch bound: the blocks that a multiprocessor must have registers for.
-    pub(in crate::cuda) blocks: u32,
+    pub(crate) blocks: u32,
 }
 
 impl TileShape {
@@ -43,7 +44,7 @@ impl TileShape {
 
     /// The format that the shape's kernel multiplies.
     pub fn format(self) -> Format {
-        self.kernel.packing().format()
+        self.kernel.format()
     }
 
     /// Whether this is the first shape of its kernel in the table.
@@ -57,17 +58,17 @@ impl TileShape {
     }
 
     /// See [`Kernel::rounds_b`].
-    pub(in crate::cuda) fn rounds_b(self) -> bool {
+    pub(crate) fn rounds_b(self) -> bool {
         self.kernel.rounds_b()
     }
 
     /// Whether its launch can have blocks of `csr` too.
-    pub(in crate::cuda) fn carries_csr(self) -> bool {
+    pub(crate) fn carries_csr(self) -> bool {
         !self.rounds_b() && carries_csr(self.height, self.columns)
     }
 
     /// The shape called `name`, with or without its launch bound.
-    pub(in crate::cuda) fn named(name: &str) -> Result<Self> {
+    pub(crate) fn named(name: &str) -> Result<Self> {
         let is_called = |shape: &&Self| {
             let in_full = format!("{}-b{}", shape.stem(), shape.blocks);
             [shape.stem(), in_full].iter().any(|own| own.eq_ignore_ascii_case(name))
@@ -80,7 +81,7 @@ impl TileShape {
     }
 
     /// Fails unless `gpu` can run the shape in `precision`, which it has, on a B in `storage`.
-    pub(in crate::cuda) fn check(
+    pub(crate) fn check(
         self,
         gpu: &Gpu,
         (storage, precision): (Precision, Precision),
@@ -107,11 +108,11 @@ impl TileShape {
     }
 
     /// Whether a plan on `gpu` may pick the shape unasked.
-    pub(in crate::cuda) fn is_candidate(self, gpu: &Gpu, types: (Precision, Precision)) -> bool {
+    pub(crate) fn is_candidate(self, gpu: &Gpu, types: (Precision, Precision)) -> bool {
         self.kernel.is_candidate(gpu.capability) && self.check(gpu, types).is_ok()
     }
 
-    pub(in crate::cuda) fn cost(self, variant: &Variant, block: &Block) -> Cost {
+    pub(crate) fn cost(self, variant: &Variant, block: &Block) -> Cost {
         self.kernel.cost(variant, block)
     }
 

@@ -1,8 +1,9 @@
 //! What the `tiles` kernels have in common.
 
+use spblock_shared::layout::{CHUNK, SIDE, WARP, WARPS, tiles_step};
+
 use super::{Block, Cost, TileShape, Variant};
-use crate::cuda::model::Units;
-use crate::cuda::shared::layout::{CHUNK, SIDE, WARP, WARPS, tiles_step};
+use crate::model::Units;
 
 /// The instructions of one of these kernels, as the emulator counts them.
 pub(super) struct Instructions {

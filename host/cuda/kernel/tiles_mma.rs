@@ -1,9 +1,10 @@
 //! Condensed tiles on `mma.sync`.
 
+use spblock_core::Format;
+use spblock_shared::layout::TilesMemory;
+
 use super::tiles::{self, Instructions};
 use super::{Block, Cost, Kernel, TileShape, Variant};
-use crate::cuda::pack::{Packing, Windows};
-use crate::cuda::shared::layout::TilesMemory;
 
 pub(super) struct TilesMma {
     /// Whether gathered rows of B stay in the L1 cache.
@@ -19,8 +20,8 @@ impl Kernel for TilesMma {
         if self.through_l1 { "tiles_mma_l1" } else { "tiles_mma" }
     }
 
-    fn packing(&self) -> &'static dyn Packing {
-        &Windows
+    fn format(&self) -> Format {
+        Format::Tiles
     }
 
     fn least_capability(&self) -> u32 {

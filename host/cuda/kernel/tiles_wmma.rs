@@ -1,10 +1,11 @@
 //! Condensed tiles on WMMA.
 
+use spblock_core::Format;
+use spblock_core::Precision;
+use spblock_shared::layout::{SIDE, TilesMemory};
+
 use super::tiles::{self, Instructions};
 use super::{Block, Cost, Kernel, TileShape, Variant};
-use crate::Precision;
-use crate::cuda::pack::{Packing, Windows};
-use crate::cuda::shared::layout::{SIDE, TilesMemory};
 
 pub(super) struct TilesWmma;
 
@@ -17,8 +18,8 @@ impl Kernel for TilesWmma {
         "tiles_wmma"
     }
 
-    fn packing(&self) -> &'static dyn Packing {
-        &Windows
+    fn format(&self) -> Format {
+        Format::Tiles
     }
 
     fn takes(&self, precision: Precision) -> bool {

@@ -1,9 +1,10 @@
 //! Condensed tiles on WMMA, for a B in f32 that is rounded in registers.
 
+use spblock_core::Format;
+use spblock_core::Precision;
+
 use super::tiles::{self, Instructions};
 use super::{Block, Cost, Kernel, Variant, bytes, tiles_wmma};
-use crate::Precision;
-use crate::cuda::pack::{Packing, Windows};
 
 pub(super) struct TilesWmmaF32;
 
@@ -16,8 +17,8 @@ impl Kernel for TilesWmmaF32 {
         "tiles_wmma_f32"
     }
 
-    fn packing(&self) -> &'static dyn Packing {
-        &Windows
+    fn format(&self) -> Format {
+        Format::Tiles
     }
 
     fn takes(&self, precision: Precision) -> bool {

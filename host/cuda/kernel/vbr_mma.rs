@@ -1,8 +1,9 @@
 //! Variable block rows on `mma.sync`.
 
+use spblock_core::Format;
+use spblock_shared::layout::VbrMemory;
+
 use super::{Block, Cost, Kernel, TileShape, Variant, vbr_wmma};
-use crate::cuda::pack::{Packing, Slabs};
-use crate::cuda::shared::layout::VbrMemory;
 
 pub(super) struct VbrMma;
 
@@ -15,8 +16,8 @@ impl Kernel for VbrMma {
         "vbr_mma"
     }
 
-    fn packing(&self) -> &'static dyn Packing {
-        &Slabs
+    fn format(&self) -> Format {
+        Format::Vbr
     }
 
     fn least_capability(&self) -> u32 {

@@ -1,9 +1,10 @@
 //! Variable block rows on WMMA.
 
+use spblock_core::Format;
+use spblock_shared::layout::{SIDE, VbrMemory, WARP};
+
 use super::{Block, Cost, Kernel, TileShape, Variant};
-use crate::cuda::model::Units;
-use crate::cuda::pack::{Packing, Slabs};
-use crate::cuda::shared::layout::{SIDE, VbrMemory, WARP};
+use crate::model::Units;
 
 pub(super) struct VbrWmma;
 
@@ -16,8 +17,8 @@ impl Kernel for VbrWmma {
         "vbr_wmma"
     }
 
-    fn packing(&self) -> &'static dyn Packing {
-        &Slabs
+    fn format(&self) -> Format {
+        Format::Vbr
     }
 
     fn block(&self, variant: &Variant, _: u32) -> Block {

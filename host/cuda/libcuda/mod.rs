@@ -36,7 +36,7 @@ unsafe fn open() -> Result<Library, libloading::Error> {
 
 /// Why a call into the driver has failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Fault {
+pub(crate) enum Fault {
     /// The driver's `CUresult`, as a number.
     Code(u32),
     /// The driver has no function of this name.
@@ -48,12 +48,12 @@ thread_local! {
 }
 
 /// The last failure on this thread: what cust's `UnknownError` stands for.
-pub(super) fn last_fault() -> Option<Fault> {
+pub(crate) fn last_fault() -> Option<Fault> {
     LAST_FAULT.get()
 }
 
 /// The loader's message, if there is no driver that it can load.
-pub(super) fn absence() -> Option<&'static str> {
+pub(crate) fn absence() -> Option<&'static str> {
     LIBRARY.as_ref().err().map(String::as_str)
 }
 
@@ -61,7 +61,7 @@ pub(super) fn absence() -> Option<&'static str> {
 ///
 /// # Safety
 /// `F` is a pointer to a function of that function's type.
-pub(super) unsafe fn function<F: Copy>(name: &str) -> Option<F> {
+pub(crate) unsafe fn function<F: Copy>(name: &str) -> Option<F> {
     // SAFETY: the caller vouches for the type, and the library stays loaded.
     unsafe { LIBRARY.as_ref().ok()?.get::<F>(name) }.ok().map(|symbol| *symbol)
 }

@@ -3,20 +3,20 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
+use spblock_core::format::vbr::SMALLER_BLOCKS;
+use spblock_core::matrix::{Csr, Sparsity};
+use spblock_core::{Element, Format, Result, memory};
 
-use super::{Form, Pattern, Survey, index};
-use crate::cuda::kernel::Variant;
-use crate::cuda::scaling::write_scaled;
-use crate::format::vbr::SMALLER_BLOCKS;
-use crate::matrix::{Csr, Sparsity};
-use crate::{Element, Format, Result, memory};
+use super::{Form, Survey, index};
+use crate::kernel::Variant;
+use crate::scaling::write_scaled;
 
 /// The rows whose runs one thread packs at a time.
 const BUNDLE_ROWS: usize = 512;
 
 /// Consecutive runs, packed but for their values.
 #[derive(Default)]
-pub(in crate::cuda) struct Bundle {
+pub(crate) struct Bundle {
     pub(super) words: Vec<u32>,
     /// For each step, a bit for each row of its run that may have a nonzero in it.
     pub(super) touched: Vec<u128>,
@@ -26,29 +26,27 @@ pub(in crate::cuda) struct Bundle {
 }
 
 /// The steps of all runs, in their order, and where their values go.
-pub(in crate::cuda) struct Packed {
-    pub(in crate::cuda) form: Form,
-    pub(in crate::cuda) words: Vec<u32>,
+pub(crate) struct Packed {
+    pub(crate) form: Form,
+    pub(crate) words: Vec<u32>,
     pub(super) touched: Vec<u128>,
-    pub(in crate::cuda) value_bytes: usize,
+    pub(crate) value_bytes: usize,
     /// Each with its runs, and with only its places and its size left.
     bundles: Vec<(Range<usize>, Bundle)>,
 }
 
 impl Packed {
-    pub(in crate::cuda) fn new(a: Pattern, survey: &Survey, variant: &Variant) -> Result<Self> {
-        let (packing, form, total) =
-            (variant.packing(), variant.packing().form(variant), survey.total);
+    pub(crate) fn new(a: &Sparsity, survey: &Survey, variant: &Variant) -> Result<Self> {
+        let (packing, form, total) = (&survey.packing, Form::of(variant), survey.total);
         index(total.steps as usize, "steps")?;
         let values = u128::from(total.values) * u128::from(form.value_bytes);
         let steps = 2 * u128::from(total.steps) * u128::from(4 * form.step_words + 16);
-        let remedy =
-            if packing.format() == Format::Vbr { SMALLER_BLOCKS } else { memory::SMALLER_MATRIX };
-        memory::ensure(
-            values + steps + 8 * a.sparsity.nnz() as u128,
-            "packing the matrix",
-            remedy,
-        )?;
+        let remedy = if variant.shape.format() == Format::Vbr {
+            SMALLER_BLOCKS
+        } else {
+            memory::SMALLER_MATRIX
+        };
+        memory::ensure(values + steps + 8 * a.nnz() as u128, "packing the matrix", remedy)?;
 
         let (runs, size) = (survey.runs().len(), BUNDLE_ROWS / variant.shape.height as usize);
         let pack = |start: usize| {
@@ -75,7 +73,7 @@ impl Packed {
 
     /// Calls `visit` with each row, a byte among all values, and the bytes from there on at which
     /// the row's nonzeros lie.
-    pub(in crate::cuda) fn for_each_row(
+    pub(crate) fn for_each_row(
         &self,
         a: &Sparsity,
         survey: &Survey,
@@ -84,7 +82,7 @@ impl Packed {
         let mut start = 0;
         for (runs, bundle) in &self.bundles {
             let mut done = 0;
-            for &row in runs.clone().flat_map(|run| survey.run(run).0) {
+            for &row in runs.clone().flat_map(|run| survey.run(run).0.rows) {
                 let length = a.span(row as usize).len();
                 visit(row as usize, start, &bundle.places[done..done + length]);
                 done += length;
@@ -94,7 +92,7 @@ impl Packed {
     }
 
     /// The values of `a` in their places, each row divided by two to its exponent.
-    pub(in crate::cuda) fn values<T: Element>(
+    pub(crate) fn values<T: Element>(
         &self,
         a: &Csr<T>,
         survey: &Survey,
@@ -106,7 +104,7 @@ impl Packed {
         let shares: Vec<_> = self.bundles.iter().filter_map(share).collect();
         (&self.bundles, shares).into_par_iter().for_each(|((runs, bundle), share)| {
             let mut places = bundle.places.iter();
-            for &row in runs.clone().flat_map(|run| survey.run(run).0) {
+            for &row in runs.clone().flat_map(|run| survey.run(run).0.rows) {
                 for (&value, &place) in a.row(row as usize).1.iter().zip(&mut places) {
                     write_scaled(
                         value,

@@ -1,25 +1,26 @@
 //! Saying where each team's sums go, and how the pieces of split rows come together.
 
+use spblock_core::{Result, memory};
+use spblock_shared::arguments::{Destination, Join};
+
 use super::{Tasks, index};
-use crate::cuda::shared::arguments::{Destination, Join};
-use crate::{Result, memory};
 
 /// The way from all tasks to C.
 #[derive(Default)]
-pub(in crate::cuda) struct Joins {
+pub(crate) struct Joins {
     /// For each part of the launch, its tasks' destinations.
-    pub(in crate::cuda) destinations: Vec<Vec<Destination>>,
-    pub(in crate::cuda) joins: Vec<Join>,
-    pub(in crate::cuda) partial_rows: u32,
+    pub(crate) destinations: Vec<Vec<Destination>>,
+    pub(crate) joins: Vec<Join>,
+    pub(crate) partial_rows: u32,
 }
 
 impl Joins {
     /// The most pieces that one join adds up. More make a tree, which is quicker and more exact.
-    pub(in crate::cuda) const FAN_IN: u32 = 32;
+    pub(crate) const FAN_IN: u32 = 32;
 
     /// A row that one team adds to is written by that team. Any other gets consecutive rows of
     /// partial sums. A has `rows`, none of them scaled yet.
-    pub(in crate::cuda) fn new(parts: &[&Tasks], rows: usize) -> Result<Self> {
+    pub(crate) fn new(parts: &[&Tasks], rows: usize) -> Result<Self> {
         memory::ensure(16 * rows as u128, "the list of split rows", memory::SMALLER_MATRIX)?;
         let mut pieces = vec![0_u32; rows];
         for &row in parts.iter().flat_map(|part| &part.rows) {
@@ -39,7 +40,7 @@ impl Joins {
     }
 
     /// Has each row of C multiplied by two to its exponent.
-    pub(in crate::cuda) fn scale(&mut self, exponents: &[i32]) {
+    pub(crate) fn scale(&mut self, exponents: &[i32]) {
         let of_joins = self.joins.iter_mut().map(|join| &mut join.destination);
         for destination in self.destinations.iter_mut().flatten().chain(of_joins) {
             destination.detail =

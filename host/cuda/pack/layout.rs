@@ -2,30 +2,31 @@
 
 use std::sync::Arc;
 
+use spblock_core::Result;
+use spblock_core::matrix::Sparsity;
+
 use super::{Joins, Packed, Survey, Tasks};
-use crate::Result;
-use crate::cuda::driver::Gpu;
-use crate::cuda::kernel::Variant;
-use crate::cuda::recipe::{Parts, Recipe};
-use crate::matrix::Sparsity;
+use crate::driver::Gpu;
+use crate::kernel::Variant;
+use crate::recipe::{Parts, Recipe};
 
 /// It is the same each time that it is made for one device, pattern and recipe.
-pub(in crate::cuda) struct Layout {
-    pub(in crate::cuda) parts: Vec<LaidOut>,
-    pub(in crate::cuda) joins: Joins,
+pub(crate) struct Layout {
+    pub(crate) parts: Vec<LaidOut>,
+    pub(crate) joins: Joins,
 }
 
 /// The rows of one kernel.
-pub(in crate::cuda) struct LaidOut {
-    pub(in crate::cuda) variant: Variant,
-    pub(in crate::cuda) survey: Arc<Survey>,
-    pub(in crate::cuda) packed: Packed,
-    pub(in crate::cuda) tasks: Tasks,
+pub(crate) struct LaidOut {
+    pub(crate) variant: Variant,
+    pub(crate) survey: Arc<Survey>,
+    pub(crate) packed: Packed,
+    pub(crate) tasks: Tasks,
 }
 
 impl Layout {
     /// `surveys` are the parts of `recipe` for `a`, which uses so many `used_rows` of B.
-    pub(in crate::cuda) fn new(
+    pub(crate) fn new(
         gpu: &Gpu,
         a: &Sparsity,
         (recipe, surveys): (&Recipe, Parts),
@@ -34,7 +35,7 @@ impl Layout {
         let cuts = recipe.setting(gpu, a, used_rows).schedule(&surveys).cuts;
         let mut parts = Vec::new();
         for ((variant, survey), cut) in surveys.into_iter().zip(cuts) {
-            let packed = Packed::new(recipe.pattern(a), &survey, &variant)?;
+            let packed = Packed::new(a, &survey, &variant)?;
             let tasks = Tasks::new(&survey, &packed, &variant, cut)?;
             parts.push(LaidOut { variant, survey, packed, tasks });
         }

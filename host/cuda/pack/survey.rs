@@ -4,105 +4,114 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use rayon::prelude::*;
+use spblock_core::blocking::MAX_HEIGHT;
+use spblock_core::matrix::Sparsity;
+use spblock_core::{Result, memory};
 
-use super::{Packing, Pattern};
-use crate::blocking::{Grouping, MAX_HEIGHT};
-use crate::{Format, Result, memory};
+use super::{Packing, Run};
 
 /// What a run takes, or many together.
 #[derive(Clone, Copy, Default)]
-pub(in crate::cuda) struct Counts {
-    pub(in crate::cuda) steps: u64,
+pub(crate) struct Counts {
+    pub(crate) steps: u64,
     /// The rows of B that it reads.
-    pub(in crate::cuda) gathered: u64,
+    pub(crate) gathered: u64,
     /// Nonzeros, or for `vbr` fragments.
-    pub(in crate::cuda) values: u64,
+    pub(crate) values: u64,
 }
 
 /// Some rows of A, in runs.
-pub(in crate::cuda) struct Survey {
+pub(crate) struct Survey {
+    pub(super) packing: Packing,
     rows: Vec<u32>,
-    /// Each run's place in `rows`.
-    runs: Vec<(Range<u32>, Counts)>,
-    pub(in crate::cuda) total: Counts,
+    runs: Vec<(Span, Counts)>,
+    pub(crate) total: Counts,
     /// How many runs have each number of steps.
-    pub(in crate::cuda) lengths: BTreeMap<u64, u64>,
+    pub(crate) lengths: BTreeMap<u64, u64>,
+}
+
+/// Where a run is among a survey's rows, and the group that it starts in.
+struct Span {
+    rows: Range<u32>,
+    group: u32,
+}
+
+impl Span {
+    fn of<'a>(&self, rows: &'a [u32]) -> Run<'a> {
+        Run { rows: &rows[self.rows.start as usize..self.rows.end as usize], group: self.group }
+    }
 }
 
 impl Survey {
     /// Each group, cut into runs of at most `height` rows. A tile that is higher than any window
     /// takes neighbouring windows together, which then share their reads of B.
-    pub(in crate::cuda) fn of_groups(
-        packing: &dyn Packing,
-        a: Pattern,
-        grouping: &Grouping,
-        height: usize,
-    ) -> Result<Self> {
+    pub(crate) fn of_groups(packing: &Packing, a: &Sparsity, height: usize) -> Result<Self> {
         ensure_room(a)?;
-        let merges = packing.format() == Format::Tiles && height > MAX_HEIGHT;
-        let (mut rows, mut spans) = (Vec::new(), Vec::<Range<u32>>::new());
-        for piece in grouping.groups().flat_map(|group| group.chunks(height)) {
-            let start = rows.len() as u32;
-            rows.extend(piece);
-            match spans.last_mut() {
-                Some(span) if merges && span.len() + piece.len() <= height => {
-                    span.end = rows.len() as u32
+        let merges = matches!(packing, Packing::Windows(_)) && height > MAX_HEIGHT;
+        let (mut rows, mut spans) = (Vec::new(), Vec::<Span>::new());
+        let groups = packing.grouping().into_iter().flat_map(|grouping| grouping.groups());
+        for (group, members) in (0..).zip(groups) {
+            for piece in members.chunks(height) {
+                let start = rows.len() as u32;
+                rows.extend(piece);
+                match spans.last_mut() {
+                    Some(last) if merges && last.rows.len() + piece.len() <= height => {
+                        last.rows.end = rows.len() as u32
+                    }
+                    _ => spans.push(Span { rows: start..rows.len() as u32, group }),
                 }
-                _ => spans.push(start..rows.len() as u32),
             }
         }
-        Ok(Self::count(packing, a, rows, spans))
+        Ok(Self::count(packing.clone(), a, rows, spans))
     }
 
     /// Each of `rows` as a run of its own.
-    pub(in crate::cuda) fn of_rows(
-        packing: &dyn Packing,
-        a: Pattern,
-        rows: Vec<u32>,
-    ) -> Result<Self> {
+    pub(crate) fn of_rows(a: &Sparsity, rows: Vec<u32>) -> Result<Self> {
         ensure_room(a)?;
-        let spans = (0..rows.len() as u32).map(|place| place..place + 1).collect();
-        Ok(Self::count(packing, a, rows, spans))
+        let spans = (0..rows.len() as u32).map(|row| Span { rows: row..row + 1, group: 0 });
+        let spans = spans.collect();
+        Ok(Self::count(Packing::Rows, a, rows, spans))
     }
 
     /// The runs that are not `left_out`, and the rows of those that are, ascending.
-    pub(in crate::cuda) fn without(&self, left_out: &[bool]) -> (Self, Vec<u32>) {
+    pub(crate) fn without(&self, left_out: &[bool]) -> (Self, Vec<u32>) {
         let (mut rows, mut runs, mut rest) = (Vec::new(), Vec::new(), Vec::new());
-        for ((own, counts), &left_out) in self.runs().zip(left_out) {
+        for ((Run { rows: own, group }, counts), &left_out) in self.runs().zip(left_out) {
             if left_out {
                 rest.extend(own);
             } else {
-                runs.push((rows.len() as u32..(rows.len() + own.len()) as u32, counts));
+                let span = rows.len() as u32..(rows.len() + own.len()) as u32;
+                runs.push((Span { rows: span, group }, counts));
                 rows.extend(own);
             }
         }
         rest.sort_unstable();
-        (Self::new(rows, runs), rest)
+        (Self::new(self.packing.clone(), rows, runs), rest)
     }
 
-    pub(in crate::cuda) fn rows(&self) -> usize {
+    pub(crate) fn rows(&self) -> usize {
         self.rows.len()
     }
 
-    pub(in crate::cuda) fn run(&self, index: usize) -> (&[u32], Counts) {
+    pub(crate) fn run(&self, index: usize) -> (Run<'_>, Counts) {
         let (span, counts) = &self.runs[index];
-        (&self.rows[span.start as usize..span.end as usize], *counts)
+        (span.of(&self.rows), *counts)
     }
 
-    pub(in crate::cuda) fn runs(&self) -> impl ExactSizeIterator<Item = (&[u32], Counts)> {
+    pub(crate) fn runs(&self) -> impl ExactSizeIterator<Item = (Run<'_>, Counts)> {
         (0..self.runs.len()).map(|index| self.run(index))
     }
 
-    fn count(packing: &dyn Packing, a: Pattern, rows: Vec<u32>, spans: Vec<Range<u32>>) -> Self {
-        let count = |marks: &mut Vec<u64>, span: Range<u32>| {
-            let counts = packing.count(a, &rows[span.start as usize..span.end as usize], marks);
+    fn count(packing: Packing, a: &Sparsity, rows: Vec<u32>, spans: Vec<Span>) -> Self {
+        let count = |marks: &mut Vec<u64>, span: Span| {
+            let counts = packing.count(a, span.of(&rows), marks);
             (span, counts)
         };
         let runs = spans.into_par_iter().with_min_len(64).map_init(Vec::new, count).collect();
-        Self::new(rows, runs)
+        Self::new(packing, rows, runs)
     }
 
-    fn new(rows: Vec<u32>, runs: Vec<(Range<u32>, Counts)>) -> Self {
+    fn new(packing: Packing, rows: Vec<u32>, runs: Vec<(Span, Counts)>) -> Self {
         let (mut total, mut lengths) = (Counts::default(), BTreeMap::new());
         for (_, counts) in &runs {
             total.steps += counts.steps;
@@ -110,15 +119,11 @@ impl Survey {
             total.values += counts.values;
             *lengths.entry(counts.steps).or_default() += 1;
         }
-        Self { rows, runs, total, lengths }
+        Self { packing, rows, runs, total, lengths }
     }
 }
 
-fn ensure_room(a: Pattern) -> Result<()> {
-    let marks = rayon::current_num_threads() as u128 * a.sparsity.cols() as u128 / 8;
-    memory::ensure(
-        48 * a.sparsity.rows() as u128 + marks,
-        "preparing the rows",
-        memory::SMALLER_MATRIX,
-    )
+fn ensure_room(a: &Sparsity) -> Result<()> {
+    let marks = rayon::current_num_threads() as u128 * a.cols() as u128 / 8;
+    memory::ensure(48 * a.rows() as u128 + marks, "preparing the rows", memory::SMALLER_MATRIX)
 }

@@ -3,24 +3,25 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use spblock_core::{Result, memory};
+use spblock_shared::arguments::Destination;
+use spblock_shared::layout::TASK_WORDS;
+
 use super::{Packed, Survey, index};
-use crate::cuda::kernel::Variant;
-use crate::cuda::shared::arguments::Destination;
-use crate::cuda::shared::layout::TASK_WORDS;
-use crate::{Result, memory};
+use crate::kernel::Variant;
 
 /// How finely runs are cut.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::cuda) struct Cut {
+pub(crate) struct Cut {
     /// The most steps in a task.
-    pub(in crate::cuda) limit: u64,
+    pub(crate) limit: u64,
     /// Or this many, if that keeps a run within one team and so spares a join.
-    pub(in crate::cuda) reach: u64,
+    pub(crate) reach: u64,
 }
 
 impl Cut {
     /// The teams that share a run of `steps`, and the tasks in each.
-    pub(in crate::cuda) fn split(self, steps: u64, largest_team: u32) -> (u64, u64) {
+    pub(crate) fn split(self, steps: u64, largest_team: u32) -> (u64, u64) {
         let (tasks, largest_team) = (steps.div_ceil(self.limit).max(1), u64::from(largest_team));
         if steps <= self.reach * largest_team {
             return (1, tasks.next_power_of_two().min(largest_team));
@@ -30,10 +31,10 @@ impl Cut {
 }
 
 /// A kernel's work, the heaviest first.
-pub(in crate::cuda) struct Tasks {
-    pub(in crate::cuda) count: u32,
+pub(crate) struct Tasks {
+    pub(crate) count: u32,
     /// Each task's record.
-    pub(in crate::cuda) words: Vec<u32>,
+    pub(crate) words: Vec<u32>,
     /// For each task, the rows of A that its tile adds to. Only the first task of a team has any.
     pub(super) rows: Vec<u32>,
 }
@@ -47,7 +48,7 @@ struct Team {
 }
 
 impl Tasks {
-    pub(in crate::cuda) fn new(
+    pub(crate) fn new(
         survey: &Survey,
         packed: &Packed,
         variant: &Variant,
@@ -85,7 +86,7 @@ impl Tasks {
         }
         let mut first = 0;
         for team in &teams {
-            for (line, &row) in survey.run(team.run as usize).0.iter().enumerate() {
+            for (line, &row) in survey.run(team.run as usize).0.rows.iter().enumerate() {
                 if team.writes >> line & 1 != 0 {
                     all.rows[first * height + line] = row;
                 }

@@ -3,12 +3,13 @@
 use std::io::Read;
 use std::path::Path;
 
-use crate::io::fields::{printable, quote};
-use crate::io::folder::{Promise, promise};
-use crate::io::notes::Notes;
-use crate::io::options::ReadOptions;
-use crate::io::source::Source;
-use crate::{Error, ErrorKind, Matrix, Result};
+use spblock_core::{Error, ErrorKind, Matrix, Result};
+
+use crate::fields::{printable, quote};
+use crate::folder::{Promise, promise};
+use crate::notes::Notes;
+use crate::options::ReadOptions;
+use crate::source::Source;
 
 /// An archive of more possible matrices than this is a collection.
 const MOST_CANDIDATES: usize = 1 << 12;

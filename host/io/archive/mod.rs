@@ -1,5 +1,5 @@
 //! Archives of files, of which one is the matrix. Nothing is unpacked to disk.
 
 mod members;
-pub(super) mod tar;
-pub(super) mod zip;
+pub(crate) mod tar;
+pub(crate) mod zip;

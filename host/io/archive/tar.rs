@@ -5,17 +5,18 @@ use std::cell::Cell;
 use std::io::{self, Read};
 use std::path::Path;
 
+use spblock_core::{Error, Matrix, Result};
+
 use super::members::Members;
-use crate::io::fields::printable;
-use crate::io::notes::Notes;
-use crate::io::options::ReadOptions;
-use crate::io::source::{malformed, read_error};
-use crate::{Error, Matrix, Result};
+use crate::fields::printable;
+use crate::notes::Notes;
+use crate::options::ReadOptions;
+use crate::source::{malformed, read_error};
 
 /// The most bytes of headers before one member. Its long name is held in memory whole.
 const LONGEST_HEADERS: u64 = 1 << 20;
 
-pub(in crate::io) fn read(
+pub(crate) fn read(
     stream: impl Read,
     name: &Path,
     options: &ReadOptions,

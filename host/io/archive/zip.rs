@@ -3,20 +3,20 @@
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
+use spblock_core::{Error, ErrorKind, Matrix, Result, memory};
 use zip::ZipArchive;
 use zip::result::ZipError;
 
 use super::members::Members;
-use crate::io::fields::{printable, quote};
-use crate::io::notes::Notes;
-use crate::io::npy::SAVE_AGAIN;
-use crate::io::options::{ReadOptions, TOO_LARGE};
-use crate::io::source::{malformed, read_error};
-use crate::{Error, ErrorKind, Matrix, Result, memory};
+use crate::fields::{printable, quote};
+use crate::notes::Notes;
+use crate::npy::SAVE_AGAIN;
+use crate::options::{ReadOptions, TOO_LARGE};
+use crate::source::{malformed, read_error};
 
 /// Held in memory as it is stored, because its directory is at its end and a pipe cannot seek.
 /// Members are decompressed as they are read.
-pub(in crate::io) struct Zip {
+pub(crate) struct Zip {
     archive: ZipArchive<Cursor<Vec<u8>>>,
     pub names: Vec<String>,
 }

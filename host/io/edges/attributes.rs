@@ -1,8 +1,9 @@
 //! The dictionary of attributes that networkx writes after an edge: `{'weight': 2.5, 'at': 'x'}`.
 
-use crate::Result;
-use crate::io::fields::quote;
-use crate::io::source::malformed;
+use spblock_core::Result;
+
+use crate::fields::quote;
+use crate::source::malformed;
 
 /// The text of the attribute `weight`. `dictionary` is what follows the opening brace.
 pub(super) fn weight(dictionary: &str) -> Result<Option<&str>> {

@@ -1,11 +1,12 @@
 //! What the comments above an edge list say about it, in the words of KONECT and SNAP.
 
-use crate::Matrix;
-use crate::io::graph::mirror::first_asymmetry;
-use crate::io::graph::{Count, Size, Stated};
-use crate::io::notes::Notes;
-use crate::io::numbers::count;
-use crate::io::sample::{Line, Sample};
+use spblock_core::Matrix;
+
+use crate::graph::mirror::first_asymmetry;
+use crate::graph::{Count, Size, Stated};
+use crate::notes::Notes;
+use crate::numbers::count;
+use crate::sample::{Line, Sample};
 
 /// KONECT's kinds of weight. Those in the first list allow several edges between two nodes.
 const MULTIPLE_EDGES: [&str; 5] =
@@ -28,7 +29,7 @@ fn konect(sample: &Sample) -> Option<usize> {
 }
 
 /// Whether the comments leave no doubt that the file is an edge list.
-pub(in crate::io) fn is_declared_by(sample: &Sample) -> bool {
+pub(crate) fn is_declared_by(sample: &Sample) -> bool {
     konect(sample).is_some()
 }
 

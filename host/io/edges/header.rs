@@ -1,7 +1,7 @@
 //! The names of an edge list's columns, and what they mean.
 
-use crate::io::fields::{Fields, is_unnamed, quote};
-use crate::io::numbers::{is_default_header, is_number};
+use crate::fields::{Fields, is_unnamed, quote};
+use crate::numbers::{is_default_header, is_number};
 
 /// Names for the row and for the column, best first. `row` may also number the lines of a table,
 /// and `source` may say where a fact is from.

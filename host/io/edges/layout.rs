@@ -1,15 +1,16 @@
 //! Which of an edge's fields are the row, the column and the weight.
 
+use spblock_core::Result;
+
 use super::header::Header;
 use super::preamble::{Preamble, judge_headings};
 use super::serials::{lacks_first_name, serial_columns, short_header};
-use crate::Result;
-use crate::io::fields::Fields;
-use crate::io::notes::Notes;
-use crate::io::numbers::is_number;
-use crate::io::options::ReadOptions;
-use crate::io::sample::Line;
-use crate::io::source::malformed;
+use crate::fields::Fields;
+use crate::notes::Notes;
+use crate::numbers::is_number;
+use crate::options::ReadOptions;
+use crate::sample::Line;
+use crate::source::malformed;
 
 /// How the lines of an edge list are laid out, judged by its header and its first edges.
 pub(super) struct Layout {

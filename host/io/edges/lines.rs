@@ -1,14 +1,15 @@
 //! The edges of one chunk, with indices as the file has them.
 
+use spblock_core::Result;
+use spblock_core::matrix::entries::Entry;
+
 use super::attributes;
 use super::layout::Layout;
-use crate::Result;
-use crate::io::fields::{Fields, plain, quote};
-use crate::io::graph::Edges;
-use crate::io::numbers::{Quick, Spellings, id, is_number};
-use crate::io::source::malformed;
-use crate::io::text::split_line;
-use crate::matrix::entries::Entry;
+use crate::fields::{Fields, plain, quote};
+use crate::graph::Edges;
+use crate::numbers::{Quick, Spellings, id, is_number};
+use crate::source::malformed;
+use crate::text::split_line;
 
 /// What must be known of all the weights to settle any doubts about them.
 pub(super) struct Weights {

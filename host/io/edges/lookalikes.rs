@@ -7,14 +7,14 @@
 use std::ops::Range;
 
 use rustc_hash::FxHashSet;
+use spblock_core::Result;
 
 use super::layout::Layout;
-use crate::Result;
-use crate::io::adjacency;
-use crate::io::fields::Fields;
-use crate::io::numbers::{is_default_header, is_unix_time, number};
-use crate::io::sample::Line;
-use crate::io::source::malformed;
+use crate::adjacency;
+use crate::fields::Fields;
+use crate::numbers::{is_default_header, is_unix_time, number};
+use crate::sample::Line;
+use crate::source::malformed;
 
 /// `lines` are the first edges, or all of them if they are `complete`.
 pub(super) fn refuse(lines: &[Line], complete: bool, layout: &Layout) -> Result<()> {

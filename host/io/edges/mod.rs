@@ -10,22 +10,23 @@ mod preamble;
 mod serials;
 mod sizes;
 
-pub(super) use self::comments::is_declared_by;
+use spblock_core::{Matrix, Result};
+
+pub(crate) use self::comments::is_declared_by;
 use self::layout::Layout;
 use self::lines::{Parser, Weights};
 use self::preamble::Preamble;
-use super::graph::{Count, Edges, Stated};
-use super::notes::Notes;
-use super::numbers::is_unix_time;
-use super::options::ReadOptions;
-use super::sample::Sample;
-use super::source::malformed;
-use super::text::Text;
-use crate::{Matrix, Result};
+use crate::graph::{Count, Edges, Stated};
+use crate::notes::Notes;
+use crate::numbers::is_unix_time;
+use crate::options::ReadOptions;
+use crate::sample::Sample;
+use crate::source::malformed;
+use crate::text::Text;
 
 /// How sure it is that a text is an edge list, and what is known of it beforehand.
 #[derive(Clone, Copy)]
-pub(super) enum Reading {
+pub(crate) enum Reading {
     /// It is of no other known format. What it says about itself counts, and it is refused if it
     /// could be something else.
     Careful,
@@ -39,7 +40,7 @@ pub(super) enum Reading {
     Stated(Stated),
 }
 
-pub(super) fn read(
+pub(crate) fn read(
     text: &mut Text,
     sample: &Sample,
     reading: Reading,

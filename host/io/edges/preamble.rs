@@ -1,12 +1,13 @@
 //! What stands above the first edge: titles, and the names of the columns.
 
+use spblock_core::{Error, Result};
+
 use super::header::Header;
-use crate::io::fields::{Fields, is_unnamed, quote};
-use crate::io::notes::Notes;
-use crate::io::numbers::{is_default_header, is_number};
-use crate::io::sample::{Line, MOST_HEADINGS, is_title};
-use crate::io::source::malformed;
-use crate::{Error, Result};
+use crate::fields::{Fields, is_unnamed, quote};
+use crate::notes::Notes;
+use crate::numbers::{is_default_header, is_number};
+use crate::sample::{Line, MOST_HEADINGS, is_title};
+use crate::source::malformed;
 
 /// The first lines of a file, parted at the first edge.
 pub(super) struct Preamble<'a> {

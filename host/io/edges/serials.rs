@@ -1,11 +1,12 @@
 //! Columns that only number the lines of an edge list, as pandas and R write them.
 
+use spblock_core::{Error, Result};
+
 use super::header::Header;
-use crate::io::fields::Fields;
-use crate::io::numbers::{count, counts_lines, is_number};
-use crate::io::sample::all_differ;
-use crate::io::source::malformed;
-use crate::{Error, Result};
+use crate::fields::Fields;
+use crate::numbers::{count, counts_lines, is_number};
+use crate::sample::all_differ;
+use crate::source::malformed;
 
 fn column<'a>(rows: &'a [Fields], place: usize) -> impl Iterator<Item = &'a str> + Clone {
     rows.iter().map(move |row| row.get(place))

@@ -1,16 +1,17 @@
 //! Lines that give sizes, and must not pass for edges: a first line `nodes edges` or `rows columns
 //! entries`, and the line `rows columns 0` that MATLAB's `spconvert` takes.
 
+use spblock_core::Result;
+use spblock_core::matrix::entries::Entry;
+
 use super::layout::Layout;
-use crate::Result;
-use crate::io::fields::quote;
-use crate::io::graph::{Count, Edges, Extent, Size, Stated};
-use crate::io::notes::Notes;
-use crate::io::numbers::count;
-use crate::io::options::ReadOptions;
-use crate::io::sample::Line;
-use crate::io::source::malformed;
-use crate::matrix::entries::Entry;
+use crate::fields::quote;
+use crate::graph::{Count, Edges, Extent, Size, Stated};
+use crate::notes::Notes;
+use crate::numbers::count;
+use crate::options::ReadOptions;
+use crate::sample::Line;
+use crate::source::malformed;
 
 /// The first numbers of a line, if they are all counts.
 pub(super) fn counts(line: &Line) -> Option<Vec<u128>> {

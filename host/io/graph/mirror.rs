@@ -1,16 +1,16 @@
 //! Mirrors: the mirror of the entry in row i and column j is in row j and column i.
 
 use rayon::prelude::*;
+use spblock_core::matrix::entries::{Batches, assemble, ensure_room};
+use spblock_core::matrix::for_each_entry;
+use spblock_core::{Error, ErrorKind, Matrix, Result, memory};
 
-use crate::io::notes::Notes;
-use crate::io::options::ReadOptions;
-use crate::io::source::malformed;
-use crate::matrix::entries::{Batches, assemble, ensure_room};
-use crate::matrix::for_each_entry;
-use crate::{Error, ErrorKind, Matrix, Result, memory};
+use crate::notes::Notes;
+use crate::options::ReadOptions;
+use crate::source::malformed;
 
 /// Adds the mirror of each entry whose mirror is absent.
-pub(in crate::io) fn symmetrized(matrix: &Matrix) -> Result<Matrix> {
+pub(crate) fn symmetrized(matrix: &Matrix) -> Result<Matrix> {
     let remedy = "leave out --symmetrize";
     let mut batches = room_for_mirrors(matrix, remedy, remedy)?;
     for_each_entry(matrix, |row, column, value| {
@@ -66,7 +66,7 @@ pub(super) fn undirected(
 }
 
 /// The first position of a square matrix whose mirror is absent or has another value.
-pub(in crate::io) fn first_asymmetry(matrix: &Matrix) -> Option<(usize, usize)> {
+pub(crate) fn first_asymmetry(matrix: &Matrix) -> Option<(usize, usize)> {
     (0..matrix.rows()).into_par_iter().find_map_first(|row| {
         let entries = matrix.outer_view(row)?;
         let is_mirrored = |column, value| matrix.get(column, row).is_some_and(|&x| same(x, value));

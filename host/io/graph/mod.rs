@@ -1,23 +1,23 @@
 //! From the edges that a file lists, with ids as it has them, to a matrix.
 
-pub(super) mod mirror;
+pub(crate) mod mirror;
 mod rows;
 mod stated;
 
 use rayon::prelude::*;
+use spblock_core::matrix::entries::{BYTES_PER_NONZERO, Batches, Entry, assemble, ensure_assembly};
+use spblock_core::{Matrix, Result, memory};
 
-pub(super) use self::rows::{Row, Rows};
-pub(super) use self::stated::{Count, Size, Stated};
-use super::notes::Notes;
-use super::numbers::Spellings;
-use super::options::ReadOptions;
-use super::text::{Text, lines};
-use crate::matrix::entries::{BYTES_PER_NONZERO, Batches, Entry, assemble, ensure_assembly};
-use crate::{Matrix, Result, memory};
+pub(crate) use self::rows::{Row, Rows};
+pub(crate) use self::stated::{Count, Size, Stated};
+use crate::notes::Notes;
+use crate::numbers::Spellings;
+use crate::options::ReadOptions;
+use crate::text::{Text, lines};
 
 /// What must be known of all the edges to settle the base and the shape.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Extent {
+pub(crate) struct Extent {
     pub edges: u64,
     /// The largest row and column id, each with its line.
     pub largest: [(u32, u64); 2],
@@ -58,7 +58,7 @@ impl Extent {
 
 /// The edges of a file, or of one chunk of it.
 #[derive(Default)]
-pub(super) struct Edges {
+pub(crate) struct Edges {
     pub extent: Extent,
     pub directed: Batches,
     /// Each of these stands for its mirror too.
@@ -139,7 +139,7 @@ impl Edges {
 }
 
 /// Where no size is known in advance, room is checked each time another million edges have come.
-pub(super) fn ensure_growth(before: u64, now: u64) -> Result<()> {
+pub(crate) fn ensure_growth(before: u64, now: u64) -> Result<()> {
     if before >> 20 == now >> 20 {
         return Ok(());
     }

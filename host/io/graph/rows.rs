@@ -1,16 +1,17 @@
 //! Files in which each line is the next row, and lists only its columns and values.
 
+use spblock_core::matrix::check_dimensions;
+use spblock_core::matrix::entries::{Batches, assemble, ensure_assembly};
+use spblock_core::{Matrix, Result};
+
 use super::ensure_growth;
-use crate::io::numbers::Spellings;
-use crate::io::options::TOO_LARGE;
-use crate::io::text::{Text, lines};
-use crate::matrix::check_dimensions;
-use crate::matrix::entries::{Batches, assemble, ensure_assembly};
-use crate::{Matrix, Result};
+use crate::numbers::Spellings;
+use crate::options::TOO_LARGE;
+use crate::text::{Text, lines};
 
 /// The rows of a file or of one chunk, with column ids as the file has them.
 #[derive(Default)]
-pub(in crate::io) struct Rows {
+pub(crate) struct Rows {
     batches: Batches,
     pub count: u64,
     pub entries: u64,
@@ -24,7 +25,7 @@ pub(in crate::io) struct Rows {
 }
 
 /// The row that is being read.
-pub(in crate::io) struct Row<'a> {
+pub(crate) struct Row<'a> {
     rows: &'a mut Rows,
     line: u64,
     pattern: bool,

@@ -1,15 +1,16 @@
 //! What a file says about its edges, and the base and shape that follow.
 
+use spblock_core::Result;
+use spblock_core::matrix::entries::ensure_assembly;
+
 use super::Extent;
-use crate::Result;
-use crate::io::notes::Notes;
-use crate::io::options::{ReadOptions, TOO_LARGE};
-use crate::io::source::malformed;
-use crate::matrix::entries::ensure_assembly;
+use crate::notes::Notes;
+use crate::options::{ReadOptions, TOO_LARGE};
+use crate::source::malformed;
 
 /// By default a file states nothing.
 #[derive(Clone, Copy, Default)]
-pub(in crate::io) struct Stated {
+pub(crate) struct Stated {
     /// The first id, where the format fixes it.
     pub base: Option<u32>,
     pub size: Size,
@@ -21,7 +22,7 @@ pub(in crate::io) struct Stated {
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(in crate::io) enum Size {
+pub(crate) enum Size {
     /// The least square that holds the edges.
     #[default]
     Square,
@@ -38,7 +39,7 @@ pub(in crate::io) enum Size {
 
 /// How many edges a file says that it has.
 #[derive(Clone, Copy)]
-pub(in crate::io) struct Count {
+pub(crate) struct Count {
     pub edges: u128,
     pub line: u64,
     /// Whether a surplus is an error. Counts in comments are kept less carefully than others.
@@ -50,7 +51,7 @@ impl Count {
         format!("the file states {} entries, and there are {found}", self.edges)
     }
 
-    fn cut_off(self, found: impl std::fmt::Display) -> crate::Error {
+    fn cut_off(self, found: impl std::fmt::Display) -> spblock_core::Error {
         let remedy = match self.binding {
             true => "fetch the file again if it is cut off, or else correct this line",
             false => "fetch the file again if it is cut off, or pass --read-as edges to read it so",

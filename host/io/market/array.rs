@@ -1,14 +1,15 @@
 //! The body of an `array` file: values down the columns, or down those of the lower triangle.
 
+use spblock_core::matrix::entries::{Batches, assemble};
+use spblock_core::{Matrix, Result};
+
 use super::header::{Header, Symmetry};
-use crate::io::fields::{Fields, plain, quote};
-use crate::io::notes::Notes;
-use crate::io::numbers::{Quick, Spellings};
-use crate::io::options::ReadOptions;
-use crate::io::source::malformed;
-use crate::io::text::{Text, split_line};
-use crate::matrix::entries::{Batches, assemble};
-use crate::{Matrix, Result};
+use crate::fields::{Fields, plain, quote};
+use crate::notes::Notes;
+use crate::numbers::{Quick, Spellings};
+use crate::options::ReadOptions;
+use crate::source::malformed;
+use crate::text::{Text, split_line};
 
 pub(super) fn read_sparse(
     text: &mut Text,

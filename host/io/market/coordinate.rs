@@ -1,15 +1,16 @@
 //! The body of a `coordinate` file: one entry a line.
 
+use spblock_core::matrix::entries::{Entry, assemble};
+use spblock_core::{Matrix, Result};
+
 use super::header::{Field, Header, Symmetry};
-use crate::io::fields::{Fields, plain, quote};
-use crate::io::notes::Notes;
-use crate::io::numbers::{Quick, Spellings, is_number, whole};
-use crate::io::options::ReadOptions;
-use crate::io::source::malformed;
-use crate::io::text::{Text, split_line};
-use crate::io::values::{complex_entries, complex_pattern};
-use crate::matrix::entries::{Entry, assemble};
-use crate::{Matrix, Result};
+use crate::fields::{Fields, plain, quote};
+use crate::notes::Notes;
+use crate::numbers::{Quick, Spellings, is_number, whole};
+use crate::options::ReadOptions;
+use crate::source::malformed;
+use crate::text::{Text, split_line};
+use crate::values::{complex_entries, complex_pattern};
 
 pub(super) fn read(
     text: &mut Text,

@@ -1,10 +1,11 @@
 //! The banner and the size line of a Matrix Market file.
 
-use crate::Result;
-use crate::io::fields::{Fields, plain, quote};
-use crate::io::numbers::{count, is_number};
-use crate::io::source::malformed;
-use crate::io::text::{Text, lines};
+use spblock_core::Result;
+
+use crate::fields::{Fields, plain, quote};
+use crate::numbers::{count, is_number};
+use crate::source::malformed;
+use crate::text::{Text, lines};
 
 const BANNER: &str = "%%MatrixMarket matrix coordinate real general";
 
@@ -89,7 +90,7 @@ fn resembles_banner(line: &str) -> bool {
 }
 
 /// The line of the banner, if one comes before the first line of numbers.
-pub(in crate::io) fn find_banner(text: &Text) -> Option<u64> {
+pub(crate) fn find_banner(text: &Text) -> Option<u64> {
     let is_data = |fields: Fields| is_number(fields.get(0)) && is_number(fields.get(1));
     let lines = lines(text.ahead(), text.line());
     let mut preamble = lines.take_while(|(_, line)| !is_data(Fields::of(line)));
@@ -97,7 +98,7 @@ pub(in crate::io) fn find_banner(text: &Text) -> Option<u64> {
 }
 
 /// Whether there is a banner. If so, it is then the next line.
-pub(in crate::io) fn is_next(text: &mut Text) -> Result<bool> {
+pub(crate) fn is_next(text: &mut Text) -> Result<bool> {
     find_banner(text).map_or(Ok(false), |line| text.skip_to(line).map(|()| true))
 }
 

@@ -5,18 +5,18 @@ mod coordinate;
 mod header;
 
 use ndarray::Array2;
+use spblock_core::matrix::entries::ensure_room;
+use spblock_core::{Element, Matrix, Result};
 
 use self::header::{Field, Header, Layout};
-pub(super) use self::header::{find_banner, is_next};
-use super::notes::Notes;
-use super::options::{ReadOptions, TOO_LARGE};
-use super::text::Text;
-use super::values::{Narrowed, complex_refused};
-use crate::matrix::entries::ensure_room;
-use crate::{Element, Matrix, Result};
+pub(crate) use self::header::{find_banner, is_next};
+use crate::notes::Notes;
+use crate::options::{ReadOptions, TOO_LARGE};
+use crate::text::Text;
+use crate::values::{Narrowed, complex_refused};
 
 /// Reads either layout as a sparse matrix. The banner is the next line.
-pub(super) fn read_sparse(
+pub(crate) fn read_sparse(
     text: &mut Text,
     options: &ReadOptions,
     notes: &mut Notes,
@@ -26,7 +26,7 @@ pub(super) fn read_sparse(
 }
 
 /// Reads either layout as a dense matrix. The banner is the next line.
-pub(super) fn read_dense<T: Element>(text: &mut Text) -> Result<Array2<T>> {
+pub(crate) fn read_dense<T: Element>(text: &mut Text) -> Result<Array2<T>> {
     let header = Header::read(text)?;
     if header.field == Field::Complex {
         return Err(complex_refused(false).at_line(header.banner_line));

@@ -2,11 +2,12 @@
 
 use std::io::Read;
 
-use crate::io::archive::zip::Zip;
-use crate::io::fields::quote;
-use crate::io::npy::Array;
-use crate::io::source::malformed;
-use crate::{Error, ErrorKind, Result};
+use spblock_core::{Error, ErrorKind, Result};
+
+use crate::archive::zip::Zip;
+use crate::fields::quote;
+use crate::npy::Array;
+use crate::source::malformed;
 
 pub(super) struct Arrays {
     pub zip: Zip,

@@ -1,12 +1,13 @@
 //! Which arrays of an `.npz` file make up the matrix, and how.
 
+use spblock_core::{Error, ErrorKind, Result};
+
 use super::arrays::{Arrays, inconsistent};
-use crate::io::archive::zip::Zip;
-use crate::io::fields::{printable, quote};
-use crate::io::notes::Notes;
-use crate::io::options::ReadOptions;
-use crate::io::source::malformed;
-use crate::{Error, ErrorKind, Result};
+use crate::archive::zip::Zip;
+use crate::fields::{printable, quote};
+use crate::notes::Notes;
+use crate::options::ReadOptions;
+use crate::source::malformed;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Storage {

@@ -6,36 +6,36 @@ mod contents;
 mod positions;
 
 use ndarray::Array2;
+use spblock_core::matrix::MAX_DIMENSION;
+use spblock_core::matrix::entries::{Batches, assemble, ensure_assembly, ensure_room};
+use spblock_core::{Element, Matrix, Result};
 
 use self::arrays::{Arrays, inconsistent};
 use self::contents::{Contents, Storage};
-use super::archive::zip::Zip;
-use super::folder::{Promise, promise};
-use super::notes::Notes;
-use super::npy;
-use super::options::{ReadOptions, TOO_LARGE};
-use super::read_as::ReadAs;
-use super::values::{complex_entries, complex_pattern, complex_refused};
-use crate::matrix::MAX_DIMENSION;
-use crate::matrix::entries::{Batches, assemble, ensure_assembly, ensure_room};
-use crate::{Element, Matrix, Result};
+use crate::archive::zip::Zip;
+use crate::folder::{Promise, promise};
+use crate::notes::Notes;
+use crate::npy;
+use crate::options::{ReadOptions, TOO_LARGE};
+use crate::read_as::ReadAs;
+use crate::values::{complex_entries, complex_pattern, complex_refused};
 
 /// Whether the archive is an `.npz` file, and not one of other files.
-pub(super) fn is_held_by(zip: &Zip) -> bool {
+pub(crate) fn is_held_by(zip: &Zip) -> bool {
     let is_file = |name: &String| promise(name.as_ref()) >= Some(Promise::Table);
     zip.has("format.npy")
         || (zip.names.iter().any(|name| name.ends_with(".npy")) && !zip.names.iter().any(is_file))
 }
 
 /// The one array of an archive from `numpy.savez`.
-pub(super) fn read_dense<T: Element>(mut zip: Zip) -> Result<Array2<T>> {
+pub(crate) fn read_dense<T: Element>(mut zip: Zip) -> Result<Array2<T>> {
     match &zip.names.clone()[..] {
         [name] if name.ends_with(".npy") => npy::read_dense(zip.member(name)?),
         _ => Err(zip.is_not("one dense array", "save the array alone, with numpy.save")),
     }
 }
 
-pub(super) fn read(mut zip: Zip, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
+pub(crate) fn read(mut zip: Zip, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
     if let [name] = &zip.names.clone()[..]
         && name != "edge_index.npy"
     {

@@ -2,10 +2,11 @@
 //!
 //! Each function returns an entry of 1 for each stored value, in the order of storage.
 
+use spblock_core::matrix::entries::Batches;
+use spblock_core::{Result, memory};
+
 use super::arrays::{Arrays, inconsistent, within};
-use crate::io::options::TOO_LARGE;
-use crate::matrix::entries::Batches;
-use crate::{Result, memory};
+use crate::options::TOO_LARGE;
 
 /// The row of a stored value that lies outside the matrix.
 pub(super) const PADDING: u32 = u32::MAX;

@@ -1,8 +1,8 @@
 //! The first lines of a table, cut into cells and parted at the first row of values.
 
-use crate::io::fields::{Fields, is_unnamed};
-use crate::io::numbers::{counts_lines, is_number, number};
-use crate::io::sample::{Line, MOST_HEADINGS, is_title};
+use crate::fields::{Fields, is_unnamed};
+use crate::numbers::{counts_lines, is_number, number};
+use crate::sample::{Line, MOST_HEADINGS, is_title};
 
 pub(super) fn is_value(cell: &str) -> bool {
     is_number(cell) || ["true", "false"].iter().any(|word| cell.eq_ignore_ascii_case(word))

@@ -1,13 +1,14 @@
 //! What frames the values of a table: titles and a header above them, and labels on their left.
 
+use spblock_core::Result;
+
 use super::cells::{Cells, is_amount, is_float, is_value};
 use super::{Table, not_a_value};
-use crate::Result;
-use crate::io::fields::{is_unnamed, quote};
-use crate::io::notes::Notes;
-use crate::io::numbers::{counts_lines, is_default_header, is_number};
-use crate::io::sample::{Sample, all_differ};
-use crate::io::source::malformed;
+use crate::fields::{is_unnamed, quote};
+use crate::notes::Notes;
+use crate::numbers::{counts_lines, is_default_header, is_number};
+use crate::sample::{Sample, all_differ};
+use crate::source::malformed;
 
 /// Names for a first column that only says which row this is.
 const INDEX_NAMES: [&str; 9] =
@@ -158,7 +159,7 @@ fn has_bare_index(cells: &Cells, unattended: bool, notes: &mut Notes) -> Result<
 }
 
 /// Whether the rows of a table have the labels of its columns, as in an adjacency matrix.
-pub(in crate::io) fn has_matching_labels(sample: &Sample) -> Result<bool> {
+pub(crate) fn has_matching_labels(sample: &Sample) -> Result<bool> {
     let Some(Cells { header: Some(header), rows, lines, .. }) = Cells::of(&sample.lines) else {
         return Ok(false);
     };

@@ -4,25 +4,25 @@ mod cells;
 mod frame;
 
 use ndarray::Array2;
+use spblock_core::matrix::check_dimensions;
+use spblock_core::matrix::entries::{Batches, assemble, ensure_assembly};
+use spblock_core::{Element, Error, Matrix, Result, memory};
 
 use self::frame::Frame;
-pub(super) use self::frame::has_matching_labels;
-use super::fields::{Fields, plain, quote};
-use super::graph::ensure_growth;
-use super::notes::Notes;
-use super::numbers::{Quick, Spellings, is_number};
-use super::options::{ReadOptions, TOO_LARGE};
-use super::sample::Sample;
-use super::source::malformed;
-use super::text::{Text, split_line};
-use super::values::Narrowed;
-use crate::matrix::check_dimensions;
-use crate::matrix::entries::{Batches, assemble, ensure_assembly};
-use crate::{Element, Error, Matrix, Result, memory};
+pub(crate) use self::frame::has_matching_labels;
+use crate::fields::{Fields, plain, quote};
+use crate::graph::ensure_growth;
+use crate::notes::Notes;
+use crate::numbers::{Quick, Spellings, is_number};
+use crate::options::{ReadOptions, TOO_LARGE};
+use crate::sample::Sample;
+use crate::source::malformed;
+use crate::text::{Text, split_line};
+use crate::values::Narrowed;
 
 /// Where the values of a table are.
 #[derive(Clone, Copy)]
-pub(super) struct Table {
+pub(crate) struct Table {
     first_line: u64,
     /// `None` stands for blanks.
     separator: Option<char>,
@@ -148,7 +148,7 @@ fn not_a_value(cell: &str, place: usize) -> Error {
 }
 
 /// The nonzeros of a table.
-pub(super) fn read_sparse(
+pub(crate) fn read_sparse(
     text: &mut Text,
     sample: &Sample,
     options: &ReadOptions,
@@ -186,7 +186,7 @@ pub(super) fn read_sparse(
 }
 
 /// `expected` is the number of rows that the caller needs, if it is known.
-pub(super) fn read_dense<T: Element>(
+pub(crate) fn read_dense<T: Element>(
     text: &mut Text,
     sample: &Sample,
     expected: Option<usize>,

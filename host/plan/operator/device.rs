@@ -1,10 +1,10 @@
 //! New values and sampled products for operands that are already on the device.
 
 use cust::sys::CUstream;
+use spblock_core::{Element, Result};
 
 use super::Operator;
-use crate::plan::buffers::raw;
-use crate::{Element, Result};
+use crate::buffers::raw;
 
 impl<T: Element> Operator<T> {
     /// Enqueues the taking of new values from the device address `values`, which has one for each

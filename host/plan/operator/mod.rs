@@ -7,12 +7,13 @@ use std::fmt::{self, Display};
 use std::sync::OnceLock;
 
 use ndarray::ArrayView2;
+use spblock_core::element::Real;
+use spblock_core::matrix::stored::{Order, Positions, zeros};
+use spblock_core::matrix::{Csr, check_factors};
+use spblock_core::{Element, Error, ErrorKind, PlanOptions, Result, SparseMatrix};
 
-use super::select::{self, Selected};
-use crate::element::Real;
-use crate::matrix::Csr;
-use crate::matrix::stored::{Order, Positions, zeros};
-use crate::{Element, Error, ErrorKind, Plan, PlanOptions, Result, SparseMatrix};
+use crate::Plan;
+use crate::select::{self, Selected};
 
 /// A sparse matrix A with a fixed pattern and values that may change, planned for A·B and Aᵀ·G.
 ///
@@ -196,15 +197,4 @@ impl<T: Element> fmt::Debug for Operator<T> {
         let entries = self.values().len();
         f.debug_struct("Operator").field("entries", &entries).field("plan", self.plan()).finish()
     }
-}
-
-/// Fails unless X·Yᵀ has the shape of A.
-fn check_factors(a: (usize, usize), x: (usize, usize), y: (usize, usize)) -> Result<()> {
-    if (x.0, y.0) == a && x.1 == y.1 {
-        return Ok(());
-    }
-    let [a_is, x_is, y_is] = [a, x, y].map(|(rows, cols)| format!("{rows} x {cols}"));
-    let cause = format!("A is {a_is}, X is {x_is} and Y is {y_is}");
-    let remedy = format!("give an X of {} rows and a Y of {}, with equal columns", a.0, a.1);
-    Err(Error::new(ErrorKind::Shape, cause, remedy))
 }

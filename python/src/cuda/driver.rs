@@ -97,7 +97,7 @@ impl DeviceMemory {
             let code = unsafe { sys::cuMemAlloc_v2(&mut address, bytes) };
             check(
                 code,
-                &format!("allocating {} for a result", spblock::unstable::Bytes(bytes as u128)),
+                &format!("allocating {} for a result", spblock_core::memory::Bytes(bytes as u128)),
             )?;
         }
         Ok(Self(Arc::new(Allocation { gpu, address, bytes })))

@@ -3,10 +3,10 @@
 use std::io::Write;
 
 use anyhow::{Context, Result, ensure};
+use spblock_toolchain::nvidia::{self, NVDISASM, PTXAS, Resources};
+use spblock_toolchain::{flags, ptx};
 
 use crate::shell::{self, root};
-use crate::toolchain::nvidia::{self, NVDISASM, PTXAS, Resources};
-use crate::toolchain::{flags, ptx};
 use crate::tools;
 
 /// The compute capabilities, times ten, that the PTX is assembled for.

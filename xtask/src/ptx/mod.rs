@@ -3,9 +3,9 @@
 mod assemble;
 
 use anyhow::{Context, Result, bail, ensure};
+use spblock_toolchain::{cache, flags, kernels, ptx, read, sources};
 
 use crate::shell::{self, root};
-use crate::toolchain::{cache, flags, kernels, ptx, read, sources};
 use crate::tools;
 
 const RESOURCES: &str = "resources.tsv";

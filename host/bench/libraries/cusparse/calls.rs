@@ -3,61 +3,61 @@
 use std::ffi::{c_int, c_void};
 use std::sync::LazyLock;
 
-use cudarc::cusparse::sys::{
-    self, cudaDataType_t as DataType, cusparseConstDnMatDescr_t as ConstDense,
-    cusparseConstSpMatDescr_t as ConstSparse, cusparseDnMatDescr_t as Dense,
-    cusparseHandle_t as Handle, cusparseIndexBase_t as Base, cusparseIndexType_t as Index,
-    cusparseOperation_t as Operation, cusparseSpMMAlg_t as Algorithm,
-    cusparseSpMatDescr_t as Sparse, cusparseStatus_t as Status,
+use spblock_core::{ErrorKind, Result};
+
+use crate::libraries::library::{Found, Functions, Library, functions};
+use crate::libraries::sys::{
+    self, CusparseOperation as Operation, CusparseStatus as Status, DataType, IndexBase as Base,
+    IndexType as Index, Property, SpmmAlgorithm as Algorithm,
 };
 
-use crate::bench::libraries::library::{Found, Functions, Library, functions};
-use crate::{ErrorKind, Result};
+type Handle = *mut sys::CusparseContext;
+type Sparse = *mut sys::SparseDescriptor;
+type Dense = *mut sys::DenseDescriptor;
 
 functions!(Calls -> Status {
-    cusparseGetProperty(sys::libraryPropertyType, *mut c_int);
+    cusparseGetProperty(Property, *mut c_int);
     cusparseCreate(*mut Handle);
     cusparseDestroy(Handle);
-    cusparseSetStream(Handle, sys::cudaStream_t);
+    cusparseSetStream(Handle, cust::sys::CUstream);
     cusparseCreateCsr(
         *mut Sparse, i64, i64, i64, *mut c_void, *mut c_void, *mut c_void, Index, Index, Base, DataType,
     );
     cusparseCreateBlockedEll(
         *mut Sparse, i64, i64, i64, i64, *mut c_void, *mut c_void, Index, Base, DataType,
     );
-    cusparseDestroySpMat(ConstSparse);
-    cusparseCreateDnMat(*mut Dense, i64, i64, i64, *mut c_void, DataType, sys::cusparseOrder_t);
-    cusparseDestroyDnMat(ConstDense);
+    cusparseDestroySpMat(Sparse);
+    cusparseCreateDnMat(*mut Dense, i64, i64, i64, *mut c_void, DataType, sys::Order);
+    cusparseDestroyDnMat(Dense);
     cusparseSpMM_bufferSize(
-        Handle, Operation, Operation, *const c_void, ConstSparse, ConstDense, *const c_void, Dense,
+        Handle, Operation, Operation, *const c_void, Sparse, Dense, *const c_void, Dense,
         DataType, Algorithm, *mut usize,
     );
     cusparseSpMM_preprocess(
-        Handle, Operation, Operation, *const c_void, ConstSparse, ConstDense, *const c_void, Dense,
+        Handle, Operation, Operation, *const c_void, Sparse, Dense, *const c_void, Dense,
         DataType, Algorithm, *mut c_void,
     );
     cusparseSpMM(
-        Handle, Operation, Operation, *const c_void, ConstSparse, ConstDense, *const c_void, Dense,
+        Handle, Operation, Operation, *const c_void, Sparse, Dense, *const c_void, Dense,
         DataType, Algorithm, *mut c_void,
     );
 });
 
-pub(in crate::bench::libraries) static LIBRARY: LazyLock<Found<Calls>> =
-    LazyLock::new(Found::search);
+pub(in crate::libraries) static LIBRARY: LazyLock<Found<Calls>> = LazyLock::new(Found::search);
 
 impl Functions for Calls {
     const NAME: &str = "cuSPARSE";
 
     unsafe fn from_file(file: &libloading::Library) -> Result<(Self, [c_int; 3]), &'static str> {
-        use sys::libraryPropertyType_t::{MAJOR_VERSION, MINOR_VERSION, PATCH_LEVEL};
         // SAFETY: the caller vouches for the file.
         let calls = unsafe { Self::look_up(file) }?;
-        let version = [MAJOR_VERSION, MINOR_VERSION, PATCH_LEVEL].map(|property| {
-            let mut number = 0;
-            // SAFETY: it writes only the number.
-            unsafe { (calls.cusparseGetProperty)(property, &mut number) };
-            number
-        });
+        let version = [Property::MAJOR_VERSION, Property::MINOR_VERSION, Property::PATCH_LEVEL]
+            .map(|property| {
+                let mut number = 0;
+                // SAFETY: it writes only the number.
+                unsafe { (calls.cusparseGetProperty)(property, &mut number) };
+                number
+            });
         Ok((calls, version))
     }
 

@@ -5,18 +5,16 @@ mod calls;
 use std::ffi::c_void;
 use std::ptr;
 
-use cudarc::cusparse::sys::cusparseIndexBase_t::CUSPARSE_INDEX_BASE_ZERO;
-use cudarc::cusparse::sys::cusparseIndexType_t::CUSPARSE_INDEX_32I;
-use cudarc::cusparse::sys::{self, cudaDataType_t as DataType};
 use cust::stream::Stream;
+use spblock_core::{ErrorKind, Result};
+use spblock_cuda::driver::Buffer;
+pub(super) use sys::SpmmAlgorithm as Algorithm;
 
-use crate::bench::operands::{Dense, Setting};
-use crate::bench::routine::Routine;
-use crate::cuda::driver::Buffer;
-use crate::{ErrorKind, Precision, Result};
+use super::sys::{self, DataType, IndexBase, IndexType};
+use crate::operands::{Dense, Setting};
+use crate::routine::Routine;
 pub(super) use calls::LIBRARY;
 use calls::{Calls, Owned, call};
-pub(super) use sys::cusparseSpMMAlg_t as Algorithm;
 
 const WORKSPACE: &str = "cuSPARSE's workspace";
 
@@ -44,10 +42,10 @@ pub(super) enum Layout {
 
 /// `cusparseSpMM` with all its arguments, preprocessed. The fields are dropped in their order.
 pub(super) struct Spmm {
-    a: Owned<sys::cusparseSpMatDescr>,
-    b: Owned<sys::cusparseDnMatDescr>,
-    c: Owned<sys::cusparseDnMatDescr>,
-    handle: Owned<sys::cusparseContext>,
+    a: Owned<sys::SparseDescriptor>,
+    b: Owned<sys::DenseDescriptor>,
+    c: Owned<sys::DenseDescriptor>,
+    handle: Owned<sys::CusparseContext>,
     algorithm: Algorithm,
     workspace: Buffer,
     _sparse: Sparse,
@@ -60,8 +58,8 @@ macro_rules! step {
         call(stringify!($function), |calls| {
             (calls.$function)(
                 $spmm.handle.raw,
-                sys::cusparseOperation_t::CUSPARSE_OPERATION_NON_TRANSPOSE,
-                sys::cusparseOperation_t::CUSPARSE_OPERATION_NON_TRANSPOSE,
+                sys::CusparseOperation::CUSPARSE_OPERATION_NON_TRANSPOSE,
+                sys::CusparseOperation::CUSPARSE_OPERATION_NON_TRANSPOSE,
                 ptr::from_ref(&1.0_f32).cast(),
                 $spmm.a.raw,
                 $spmm.b.raw,
@@ -87,11 +85,7 @@ impl Spmm {
         algorithm: Algorithm,
     ) -> Result<Self> {
         let handle = setting.untimed(|| handle(setting.stream))?;
-        let [operands, sums] = [setting.types.b, setting.types.c].map(|held| match held {
-            Precision::F16 => DataType::CUDA_R_16F,
-            Precision::Bf16 => DataType::CUDA_R_16BF,
-            _ => DataType::CUDA_R_32F,
-        });
+        let [operands, sums] = [setting.types.b, setting.types.c].map(DataType::of);
         let mut spmm = Self {
             a: describe_sparse(&sparse, operands)?,
             b: describe_dense(sparse.cols, dense.n, dense.b_row(0), operands)?,
@@ -134,7 +128,7 @@ fn address(buffer: &Buffer) -> *mut c_void {
     buffer.address() as *mut c_void
 }
 
-fn handle(stream: &Stream) -> Result<Owned<sys::cusparseContext>> {
+fn handle(stream: &Stream) -> Result<Owned<sys::CusparseContext>> {
     // SAFETY: it writes only the handle.
     let create = |calls: &Calls, handle: &mut _| unsafe { (calls.cusparseCreate)(handle) };
     // SAFETY: `Owned` passes the handle that `create` made, once.
@@ -142,15 +136,15 @@ fn handle(stream: &Stream) -> Result<Owned<sys::cusparseContext>> {
     let handle = Owned::new("cusparseCreate", create, destroy)?;
     // SAFETY: both are live, and the runtime's streams are the driver's.
     call("cusparseSetStream", |calls| unsafe {
-        (calls.cusparseSetStream)(handle.raw, stream.as_inner().cast())
+        (calls.cusparseSetStream)(handle.raw, stream.as_inner())
     })?;
     Ok(handle)
 }
 
-fn describe_sparse(a: &Sparse, kind: DataType) -> Result<Owned<sys::cusparseSpMatDescr>> {
+fn describe_sparse(a: &Sparse, kind: DataType) -> Result<Owned<sys::SparseDescriptor>> {
     let (rows, cols) = (a.rows as i64, a.cols as i64);
     let (columns, values) = (address(&a.columns), address(&a.values));
-    let (index, base) = (CUSPARSE_INDEX_32I, CUSPARSE_INDEX_BASE_ZERO);
+    let (index, base) = (IndexType::CUSPARSE_INDEX_32I, IndexBase::CUSPARSE_INDEX_BASE_ZERO);
     // SAFETY: these only record their arguments in a new descriptor.
     let create = |calls: &Calls, new: &mut _| unsafe {
         match a.layout {
@@ -179,8 +173,8 @@ fn describe_dense(
     n: usize,
     address: u64,
     kind: DataType,
-) -> Result<Owned<sys::cusparseDnMatDescr>> {
-    let (rows, n, order) = (rows as i64, n as i64, sys::cusparseOrder_t::CUSPARSE_ORDER_ROW);
+) -> Result<Owned<sys::DenseDescriptor>> {
+    let (rows, n, order) = (rows as i64, n as i64, sys::Order::CUSPARSE_ORDER_ROW);
     let values = address as *mut c_void;
     // SAFETY: this only records its arguments in a new descriptor.
     let create = |calls: &Calls, new: &mut _| unsafe {
