@@ -47,7 +47,7 @@ fn contestants(machine: &Machine) -> Result<Vec<Method>> {
     let shapes = tile_shapes()?;
     let precisions: Vec<_> =
         shapes.iter().flat_map(|(_, precisions)| precisions).copied().collect();
-    let mut methods = methods(machine, &precisions);
+    let mut methods = methods(machine.device, &precisions);
     let on_gpu = PlanOptions::default().device(Device::Cuda);
     methods.push(Method::ours("csr", on_gpu.clone().precision(Precision::F64)));
     for (tile, precisions) in shapes {

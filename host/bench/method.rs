@@ -5,8 +5,6 @@ use std::fmt;
 use spblock_core::names::named;
 use spblock_core::{Device, Format, PlanOptions, Precision};
 
-use crate::Machine;
-
 /// The sides of the Blocked-ELL blocks that are tried. Small blocks pad least, and cuSPARSE is
 /// fastest on powers of two from 64.
 const ELL_BLOCKS: [usize; 3] = [16, 32, 64];
@@ -152,8 +150,8 @@ impl fmt::Display for Method {
 
 /// All that `spblock bench` runs. With no `precisions`, that is f32 on a CPU and f16 on a GPU.
 /// A GPU always runs the CSR methods in f32 too.
-pub fn methods(machine: &Machine, precisions: &[Precision]) -> Vec<Method> {
-    let on_gpu = machine.device == Device::Cuda;
+pub fn methods(device: Device, precisions: &[Precision]) -> Vec<Method> {
+    let on_gpu = device == Device::Cuda;
     let default = [if on_gpu { Precision::F16 } else { Precision::F32 }];
     let asked = if precisions.is_empty() { &default } else { precisions };
     let mut distinct = Vec::new();

@@ -14,6 +14,7 @@ mod outcome;
 mod plot;
 mod progress;
 mod reproduce;
+mod selection;
 mod storage;
 mod tune;
 

@@ -20,7 +20,7 @@ fn has_ampere() -> bool {
 fn baselines() -> Vec<Method> {
     let precisions = [Precision::F16, Precision::Bf16, Precision::Tf32];
     let machine = Machine::detect(Device::Cuda).unwrap();
-    let mut methods = methods(&machine, &precisions[..if has_ampere() { 3 } else { 1 }]);
+    let mut methods = methods(machine.device, &precisions[..if has_ampere() { 3 } else { 1 }]);
     methods.retain(|method| !matches!(method, Method::Ours { .. }));
     methods.extend([Method::baseline(Device::Cuda), Method::DenseCublas(Precision::F32)]);
     methods
@@ -85,7 +85,7 @@ fn the_timed_paths_run_and_give_no_time_on_the_emulator() {
     let machine = Machine::detect(Device::Cuda).unwrap();
     let a = "rmat:scale=4,degree=4".parse::<generate::Spec>().unwrap().generate().unwrap();
     let b = generate::dense(a.cols(), 9, 1).unwrap();
-    let mut methods = methods(&machine, &[]);
+    let mut methods = methods(machine.device, &[]);
     methods
         .retain(|method| ["auto", "vbr-cublas", "blocked-ell-16"].contains(&&*method.to_string()));
     methods.push(Method::baseline(Device::Cuda));

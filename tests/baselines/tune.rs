@@ -57,3 +57,30 @@ fn the_flags_carry_the_storage() {
         (&"f16".into(), &rows(&tuned)[0]["error"])
     );
 }
+
+#[test]
+fn patterns_pick_the_shapes_and_the_methods() {
+    let desk = Desk::new();
+    desk.kernel("mine", &[], &[]);
+    let methods = |words: &str| {
+        let command = &mut desk.command(&format!("{words} {MATRIX} --n 8 --repeat 1"), &["mine"]);
+        let report = json(command, 0);
+        let names = column(&report, "method").into_iter().map(|name| name.as_str().unwrap().into());
+        names.collect::<std::collections::BTreeSet<String>>().into_iter().collect::<Vec<_>>()
+    };
+    assert_eq!(methods("bench --only mine"), ["mine"]);
+    assert_eq!(
+        methods("bench --only vbr --only *-alg1,ell-1"),
+        ["blocked-ell-16", "cusparse-alg1", "vbr"]
+    );
+    assert_eq!(methods("tune --tile csr"), ["csr", "mine"]);
+    let shapes = methods("tune --tau 0.5 --tile vbr*");
+    assert!(
+        shapes.len() > 2 && shapes[1..].iter().all(|name| name.starts_with("vbr")),
+        "{shapes:?}"
+    );
+    for words in ["bench --only", "tune --tile"] {
+        let (_, err) = run(&mut desk.command(&format!("{words} nil {MATRIX}"), &[]), 2);
+        assert!(err.contains("nil matches nothing") && err.contains("csr, "), "{err}");
+    }
+}

@@ -12,9 +12,10 @@ use spblock_bench::{Conditions, Machine, Method, Problem, methods};
 use crate::args::{BlockingArgs, Operand, Reading, named, positive, protect_inputs, usage};
 use crate::conditions::ConditionArgs;
 use crate::console::{self, Console};
-use crate::kernels::{KernelArgs, Kernels, Request};
+use crate::kernels::{Entrant, KernelArgs, Kernels, Request};
 use crate::outcome::{Outcome, verdict};
 use crate::progress::Progress;
+use crate::selection::select;
 use report::Results;
 use row::{Case, Row};
 
@@ -27,7 +28,7 @@ use row::{Case, Row};
 #[command(after_help = "Examples:
   spblock bench rmat:scale=14,degree=16 --n 128,1024
   spblock bench matrices/ --storage f16 --csv results.csv
-  spblock bench A.mtx --kernel mine.toml")]
+  spblock bench A.mtx --kernel mine.toml --only mine,cusparse")]
 pub struct Args {
     /// Files, folders of files, or specs such as `rmat:scale=14,degree=16`
     #[arg(value_name = "MATRIX", required = true)]
@@ -44,6 +45,13 @@ pub struct Args {
     /// What A and B are rounded to [default: f32 on the CPU, f16 on a GPU]; a GPU adds f32
     #[arg(long, value_name = "P,...", value_delimiter = ',', value_parser = named::<Precision>())]
     precision: Vec<Precision>,
+
+    /// Run only this method or kernel of yours; may be repeated
+    ///
+    /// It is a name, a pattern with `*` and `?`, or else a part of names, such as `cusparse`. A
+    /// speed-up is shown only if its baseline runs too.
+    #[arg(long, value_name = "METHOD", value_delimiter = ',')]
+    only: Vec<String>,
 
     #[command(flatten)]
     conditions: ConditionArgs,
@@ -81,13 +89,21 @@ pub fn run(args: &Args, console: &Console) -> Result<()> {
     let inputs: Vec<_> = inputs.map(|path| Some(path.as_path())).collect();
     protect_inputs(&[args.csv.as_deref()], &inputs)?;
     let device = args.device()?;
-    let kernels = Kernels::load(&args.kernels)?;
+    // Users' kernels, which are for a GPU, run before this process starts the device.
+    let start = || Progress::during("starting the device", || Machine::detect(device));
+    let started = args.kernels.manifests.is_empty().then(start).transpose()?;
+    let device = started.as_ref().map_or(device, |machine| machine.device);
+    let ours = args.methods(device, conditions.storage, &[]).into_iter();
+    let names: Vec<_> = ours.map(|method| method.to_string()).chain(args.kernels.names()).collect();
+    let selected = select("--only", &args.only, &names)?;
+    let kernels = Kernels::load(&args.kernels.only(&selected))?;
     if !kernels.entrants().is_empty() {
         args.run_kernels(&kernels, conditions, &mut sources);
     }
 
-    let machine = Progress::during("starting the device", || Machine::detect(device))?;
-    let methods = args.methods(&machine, conditions.storage, &kernels);
+    let machine = started.map_or_else(start, Ok)?;
+    let mut methods = args.methods(device, conditions.storage, kernels.entrants());
+    methods.retain(|method| args.only.is_empty() || selected.contains(&method.to_string()));
     let progress = Progress::steps("measuring", sources.len() * args.n.len() * methods.len());
     let (mut rows, alone) = (Vec::new(), sources.len() == 1);
     for mut source in sources {
@@ -150,10 +166,9 @@ impl Args {
     }
 
     /// Unless precisions are asked for, those of users' kernels are compared too.
-    fn methods(&self, machine: &Machine, storage: Precision, kernels: &Kernels) -> Vec<Method> {
+    fn methods(&self, device: Device, storage: Precision, kernels: &[Entrant]) -> Vec<Method> {
         let mut theirs = Vec::new();
-        for (entrant, types) in kernels.entrants().iter().filter_map(|one| Some((one, one.types?)))
-        {
+        for (entrant, types) in kernels.iter().filter_map(|one| Some((one, one.types?))) {
             if types.c != storage && !theirs.contains(&(&entrant.name, types.precision)) {
                 let (name, c) = (&entrant.name, types.c);
                 let warning =
@@ -163,7 +178,7 @@ impl Args {
             theirs.push((&entrant.name, types.precision));
         }
         if storage != Precision::F32 {
-            let all = methods(machine, &[storage]).into_iter();
+            let all = methods(device, &[storage]).into_iter();
             return all.filter(|method| method.precision() == storage).collect();
         }
         let mut precisions = self.precision.clone();
@@ -171,7 +186,7 @@ impl Args {
             precisions.push(Precision::F16);
             precisions.extend(theirs.iter().map(|&(_, precision)| precision));
         }
-        methods(machine, &precisions)
+        methods(device, &precisions)
     }
 
     fn load(&self, source: &Source) -> Result<Operand> {
@@ -203,6 +218,9 @@ impl Args {
         methods: &[Method],
         progress: &Progress,
     ) -> Result<Vec<Row>> {
+        if methods.is_empty() {
+            return Ok(Vec::new());
+        }
         let (case, b) = (Case::new(operand, n), conditions.random_b(&operand.matrix, n)?);
         let problem = Problem::under(conditions, &operand.matrix, b.view())?;
         let measure = |method: &Method| {

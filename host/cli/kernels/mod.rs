@@ -30,6 +30,20 @@ pub struct KernelArgs {
     timeout: Option<usize>,
 }
 
+impl KernelArgs {
+    /// What each manifest's rows are called: the stem of its file.
+    pub fn names(&self) -> impl Iterator<Item = String> {
+        let stems = self.manifests.iter().map(|path| path.file_stem().unwrap_or(path.as_os_str()));
+        stems.map(|stem| stem.to_string_lossy().into_owned())
+    }
+
+    /// The same, with only the manifests that have one of `names`.
+    pub fn only(&self, names: &[String]) -> Self {
+        let kept = self.manifests.iter().zip(self.names()).filter(|(_, name)| names.contains(name));
+        Self { manifests: kept.map(|(path, _)| path.clone()).collect(), ..*self }
+    }
+}
+
 /// How users' kernels are to be measured on a matrix.
 #[cfg_attr(not(feature = "cuda"), allow(dead_code))]
 pub struct Request<'a> {

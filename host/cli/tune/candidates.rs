@@ -6,6 +6,7 @@ use spblock_bench::Method;
 use spblock_cuda::kernel::{self, TileShape};
 
 use crate::args::{BlockingArgs, Maybe};
+use crate::selection::select;
 
 /// A tile shape, or none for the CSR kernel, with a blocking and the flags that ask for it.
 #[derive(Default)]
@@ -16,11 +17,12 @@ pub struct Candidate {
 }
 
 /// The CSR kernel, and every shape that has `precision` and takes a B in `storage`. A blocking that
-/// is `given` is the only one.
+/// is `given` is the only one, and so are the shapes that `patterns` pick.
 pub fn candidates(
     storage: Precision,
     precision: Precision,
     given: &BlockingArgs,
+    patterns: &[String],
 ) -> Result<Vec<Candidate>> {
     let search = |tau, width| {
         (Blocking::default().tau(tau).width(width), format!("--tau {tau} --width {width}"))
@@ -39,6 +41,8 @@ pub fn candidates(
             all.push(Candidate { tile: Some(tile), blocking, blocking_flags });
         }
     }
+    let names = select("--tile", patterns, &Vec::from_iter(all.iter().map(Candidate::name)))?;
+    all.retain(|candidate| names.contains(&candidate.name()));
     Ok(all)
 }
 

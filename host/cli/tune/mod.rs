@@ -34,6 +34,12 @@ pub struct Args {
     #[arg(long, value_parser = named::<Precision>())]
     precision: Option<Precision>,
 
+    /// Try only these of our tile shapes, where `csr` is the kernel with none; may be repeated
+    ///
+    /// It is a name, a pattern with `*` and `?`, or else a part of names, such as `vbr`.
+    #[arg(long = "tile", value_name = "PATTERN", value_delimiter = ',')]
+    tiles: Vec<String>,
+
     #[command(flatten)]
     conditions: ConditionArgs,
 

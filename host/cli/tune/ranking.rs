@@ -85,7 +85,7 @@ fn try_ours(
     conditions: Conditions,
 ) -> Result<Vec<Place>> {
     let (candidates, b) = (
-        candidates(conditions.storage, precision, &args.blocking)?,
+        candidates(conditions.storage, precision, &args.blocking, &args.tiles)?,
         conditions.random_b(a, args.n)?,
     );
     let problem = Problem::under(conditions, a, b.view())?;
