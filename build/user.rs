@@ -11,6 +11,9 @@ use super::{Blame, Failure, Result, cache, ptx, read};
 
 /// Starts the comment in which rustc writes the symbol that it has given to the entry.
 const SYMBOL: &str = "// entry ";
+/// Has rustc note the source of each instruction, and in a comment the calls that it was inlined
+/// through. Fuller debug information would make the driver compile for a debugger.
+const LINES: [&str; 2] = ["-Cdebuginfo=line-directives-only", "-Zverbose-asm"];
 
 /// The PTX of the function `entry` of `file`, under that name. Each of its const generics takes
 /// the one of `constants` that has its name, whatever the case; the other constants are ignored.
@@ -26,8 +29,10 @@ pub fn compile(
         // Naming a generic function in assembly makes rustc compile it.
         let instance = format!("\"{SYMBOL}{{}}\", sym user::{entry}::<{arguments}>");
         let glue = format!("{}core::arch::global_asm!({instance});\n", module(file)?);
-        let rustc = with_glue(compiler, compiler.rustc(architecture)?, &glue)?;
-        finish(&Compilation::new(compiler, rustc).raw()?, entry)
+        let mut rustc = with_glue(compiler, compiler.rustc(architecture)?, &glue)?;
+        rustc.args(LINES);
+        let raw = Compilation::new(compiler, rustc).raw()?;
+        finish(&with_lines_of(&file.canonicalize().map_err(Failure::on(file))?, &raw), entry)
     };
     compile().map_err(|failure| match failure.blame {
         Blame::Source => failure.in_file(file),
@@ -92,6 +97,25 @@ pub fn generic_arguments(
         }
     };
     generics.filter(|generic| !generic.is_empty()).map(argument).collect()
+}
+
+/// `raw`, with each `.loc` of inlined code turned into the line of `file` that has called it. A
+/// fault then names the user's line, and not one in `core` or in our intrinsics.
+fn with_lines_of(file: &Path, raw: &str) -> String {
+    let quoted = format!("\"{}\"", file.display());
+    let declared =
+        raw.lines().filter_map(|line| line.trim().strip_prefix(".file")?.strip_suffix(&quoted));
+    let Some(number) = declared.map(str::trim).next() else { return raw.into() };
+    let called = |line: &str| {
+        let (_, calls) = line.trim_start().strip_prefix(".loc\t")?.split_once("//")?;
+        // As in `a.rs:3:5 @[ b.rs:20:9 ]`. A path within the current folder is relative to that.
+        let row = calls.split("@[").find_map(|call| {
+            let (path, row) = call.rsplit_once(':')?.0.rsplit_once(':')?;
+            file.ends_with(path.trim_start()).then_some(row)
+        })?;
+        Some(format!("\t.loc\t{number} {row} 0"))
+    };
+    raw.lines().map(|line| called(line).unwrap_or_else(|| line.into()) + "\n").collect()
 }
 
 /// Gives the entry in `raw` its plain name and makes it visible.
