@@ -33,6 +33,14 @@ pub const NVDISASM: Tool = Tool {
     folder: "nvidia/cu13/bin",
 };
 
+/// The names and versions of the wheels with NVRTC, and with the headers that kernels include.
+pub const NVRTC: [(&str, &str); 4] = [
+    ("nvidia-cuda-nvrtc-cu12", "12.9.86"),
+    ("nvidia-cuda-runtime-cu12", "12.9.79"),
+    ("nvidia-cuda-cccl-cu12", "12.9.27"),
+    (PTXAS.wheel, PTXAS.version),
+];
+
 impl Tool {
     /// Where `cargo xtask tools` puts the program.
     pub fn fetched(&self, root: &Path) -> PathBuf {

@@ -10,6 +10,7 @@ use half::{bf16, f16};
 use ndarray::{Array2, ArrayView2};
 use rayon::prelude::*;
 use spblock_core::matrix::{Csr, Sparsity};
+use spblock_core::names::named;
 use spblock_core::{Error, ErrorKind, Precision, Result, memory};
 use spblock_cuda::driver::{Buffer, Doing, Gpu};
 
@@ -95,11 +96,22 @@ impl<'a> Setting<'a> {
         Ok(Values { precision, host: memory::zeroed(size as usize), device })
     }
 
+    /// The columns of B, without padding.
+    pub(crate) fn n(&self) -> usize {
+        self.b.ncols()
+    }
+
     /// B with zeros up to `b_rows`, a C of `c_rows`, and both widened to a `multiple` of columns.
     pub(crate) fn dense(&self, c_rows: usize, b_rows: usize, multiple: usize) -> Result<Dense> {
+        let (n, order) = (self.n().next_multiple_of(multiple), Order::Rows);
+        self.arranged(Arrangement { c_rows, b_rows, n, b_order: order, c_order: order })
+    }
+
+    /// B with zeros as its padding, and room for C.
+    pub(crate) fn arranged(&self, arrangement: Arrangement) -> Result<Dense> {
         self.untimed(|| {
-            let (source, types) = (self.b, self.types);
-            let (n, precision) = (source.ncols().next_multiple_of(multiple), types.precision);
+            let Arrangement { c_rows, b_rows, n, b_order, c_order } = arrangement;
+            let (source, types, precision) = (self.b, self.types, self.types.precision);
             let mut b = self.zeros(b_rows as u128 * n as u128, &format!("B in {precision}"))?;
             let c = self.gpu.allocate(c_rows as u128 * (n * bytes(types.c)) as u128, "C")?;
             // Huge values show any entry that is left unwritten. Unlike a NaN, they do no harm
@@ -119,13 +131,15 @@ impl<'a> Setting<'a> {
             .doing("filling C")?;
 
             let (b_factor, size) = (factor(source, precision), bytes(precision));
-            let lines = b.host.par_chunks_mut(n * size).take(source.nrows());
+            let source = if b_order == Order::Rows { source } else { source.reversed_axes() };
+            let (_, length) = b_order.lines(b_rows, n);
+            let lines = b.host.par_chunks_mut(length * size).take(source.nrows());
             lines.enumerate().for_each(|(row, line)| {
                 for (place, &value) in line.chunks_mut(size).zip(source.row(row)) {
                     write((f64::from(value) * b_factor) as f32, precision, place);
                 }
             });
-            Ok(Dense { n, types, b: b.upload()?, b_factor, c, c_rows })
+            Ok(Dense { n, types, b: b.upload()?, b_factor, c, c_rows, c_order })
         })
     }
 }
@@ -157,6 +171,16 @@ fn bytes(precision: Precision) -> usize {
     if matches!(precision, Precision::F16 | Precision::Bf16) { 2 } else { 4 }
 }
 
+/// The bytes of `values` in `precision`, called `what` in the error if memory is lacking.
+pub(crate) fn rounded(values: &[f32], precision: Precision, what: &str) -> Result<Vec<u8>> {
+    let size = values.len() * bytes(precision);
+    memory::ensure(size as u128, what, memory::SMALLER_MATRIX)?;
+    let mut raw = memory::zeroed(size);
+    let places = raw.chunks_mut(bytes(precision));
+    places.zip(values).for_each(|(place, &value)| write(value, precision, place));
+    Ok(raw)
+}
+
 /// Rounds `value`, and puts it at the start of `place`.
 fn write(value: f32, precision: Precision, place: &mut [u8]) {
     let bits = match precision {
@@ -178,7 +202,32 @@ fn read(place: &[u8], precision: Precision) -> f64 {
     }
 }
 
-/// B and C, both row-major without gaps.
+/// Whether a dense matrix is stored row by row, or column by column.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Order {
+    Rows,
+    Columns,
+}
+named!(Order, "order", { Rows => "rows", Columns => "columns" });
+
+impl Order {
+    /// From a row and a column to the line that is stored together and the place in that line.
+    fn lines(self, row: usize, column: usize) -> (usize, usize) {
+        if self == Self::Rows { (row, column) } else { (column, row) }
+    }
+}
+
+/// The sizes of B and C, padding included, and their orders.
+#[derive(Clone, Copy)]
+pub(crate) struct Arrangement {
+    pub(crate) c_rows: usize,
+    pub(crate) b_rows: usize,
+    pub(crate) n: usize,
+    pub(crate) b_order: Order,
+    pub(crate) c_order: Order,
+}
+
+/// B and C, both without gaps. Only row 0 of a column-major one has an address.
 pub(crate) struct Dense {
     /// Their columns, padding included.
     pub(crate) n: usize,
@@ -188,6 +237,7 @@ pub(crate) struct Dense {
     b_factor: f64,
     c: Buffer,
     c_rows: usize,
+    c_order: Order,
 }
 
 impl Dense {
@@ -208,6 +258,24 @@ impl Dense {
         // SAFETY: the buffer has that many bytes, and freeing it waits for the work that uses it.
         unsafe { sys::cuMemsetD8Async(self.c.address(), 0, size, stream.as_inner()) }
             .doing("clearing C")
+    }
+
+    /// Zeroes what C has past `rows` and `columns`.
+    pub(crate) fn clear_padding(&self, rows: usize, columns: usize) -> Result<()> {
+        let (lines, length) = self.c_order.lines(self.c_rows, self.n);
+        let (used_lines, used) = self.c_order.lines(rows, columns);
+        let [pitch, used] = [length, used].map(|values| values * bytes(self.types.c));
+        // The ends of the lines that are used, and then the other lines.
+        let parts =
+            [(used, pitch - used, used_lines), (used_lines * pitch, pitch, lines - used_lines)];
+        for (start, width, height) in parts.into_iter().filter(|part| part.1 * part.2 > 0) {
+            // SAFETY: the rectangle lies within the buffer.
+            unsafe {
+                sys::cuMemsetD2D8_v2(self.c.address() + start as u64, pitch, 0, width, height)
+            }
+            .doing("filling C")?;
+        }
+        Ok(())
     }
 
     /// The first `n` columns of the rows of C at `places`, with the scaling undone.
@@ -235,9 +303,11 @@ impl Dense {
         stream.synchronize().doing("multiplying")?;
 
         let mut c = memory::zeros("C", places.len(), n)?;
+        let ((_, length), width) = (self.c_order.lines(self.c_rows, self.n), bytes(self.types.c));
         for ((mut line, &place), factor) in c.outer_iter_mut().zip(places).zip(row_factors) {
-            let sums = raw[place * self.c_pitch()..].chunks(bytes(self.types.c));
-            for (value, sum) in line.iter_mut().zip(sums) {
+            for (column, value) in line.iter_mut().enumerate() {
+                let (stored, at) = self.c_order.lines(place, column);
+                let sum = &raw[(stored * length + at) * width..][..width];
                 *value = (read(sum, self.types.c) / (factor * self.b_factor)) as f32;
             }
         }

@@ -33,11 +33,13 @@ pub(crate) struct Prepared {
     /// Whether the routine adds to C, so that each product starts by zeroing it.
     pub(crate) clears_c: bool,
     pub(crate) launch: Option<MainLaunch>,
+    /// The error that it is held to, if not that of its precision.
+    pub(crate) bound: Option<f64>,
 }
 
 impl Prepared {
     pub(crate) fn new(routine: Box<dyn Routine>, places: Vec<usize>, detail: String) -> Self {
-        Self { routine, places, detail, clears_c: false, launch: None }
+        Self { routine, places, detail, clears_c: false, launch: None, bound: None }
     }
 }
 
@@ -72,9 +74,11 @@ impl<'a> Foreign<'a> {
 
     /// Runs it once, as the method called `name`.
     pub(crate) fn trial(self, name: &str) -> Result<Trial<'a>> {
-        let Prepared { detail, launch, .. } = &self.product.prepared;
+        let Prepared { detail, launch, bound, .. } = &self.product.prepared;
         let planned = Measurement::planned(name, self.types.precision, self.plan_time);
-        let measurement = Measurement { detail: detail.clone(), launch: launch.clone(), ..planned };
+        let (detail, launch, bound) =
+            (detail.clone(), launch.clone(), bound.unwrap_or(planned.bound));
+        let measurement = Measurement { detail, launch, bound, ..planned };
         gpu::trial(self.problem, (&self.gpu, self.stream), self.product, measurement)
     }
 }

@@ -15,10 +15,13 @@ pub struct Measurement {
     pub seconds: Option<f64>,
     /// On a GPU, the time of its main kernel alone.
     pub kernel_seconds: Option<f64>,
-    /// The time from CSR on the host to being ready to multiply. There is none on the emulator.
+    /// The time from CSR on the host to being ready to multiply. On the emulator there is none, but
+    /// for the time of a manifest's `prepare`.
     pub plan_seconds: Option<f64>,
     /// In the measure of [`Precision::error_bound`].
     pub error: f64,
+    /// The largest error that is right: that of the precision, unless a user's kernel has its own.
+    pub bound: f64,
     /// The kernel, algorithm or blocking that ran.
     pub detail: String,
     /// The blocking of one of our plans, as its [`Choice`](spblock_core::Choice) gives it.
@@ -50,6 +53,7 @@ impl Measurement {
             kernel_seconds: None,
             plan_seconds: Some(plan_time.as_secs_f64()),
             error: f64::INFINITY,
+            bound: precision.error_bound(),
             detail: String::new(),
             blocking: None,
             launch: None,
@@ -57,9 +61,9 @@ impl Measurement {
         }
     }
 
-    /// Whether the error is past the bound of the precision.
+    /// Whether the error is past the bound.
     pub fn is_wrong(&self) -> bool {
-        self.error > self.precision.error_bound()
+        self.error > self.bound
     }
 }
 
@@ -123,7 +127,7 @@ impl<'a> Trial<'a> {
             return Ok(());
         }
         let (times, found) = (self.timer.least(repeat)?, &mut self.measurement);
-        if times.error > found.precision.error_bound() {
+        if times.error > found.bound {
             found.error = times.error;
             found.detail += ", right the first time but not when run again";
         } else if !self.emulated {

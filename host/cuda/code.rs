@@ -4,7 +4,7 @@
 //! when it runs: it takes ptx/ if that belongs to the sources there, and otherwise compiles the
 //! entries that it needs. Users' Rust kernels are compiled against the checkout by either build.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -13,7 +13,9 @@ use spblock_ptx::{LIVE, RESOURCES, SM_70, SM_80, root};
 use spblock_toolchain::compiler::Compiler;
 pub use spblock_toolchain::nvidia::Resources;
 pub(crate) use spblock_toolchain::table::Shape;
-use spblock_toolchain::{Blame, Failure, flags, kernels, nvidia, ptx, read, sources, table, user};
+use spblock_toolchain::{
+    Blame, Failure, cache, flags, kernels, nvidia, ptx, read, sources, table, user,
+};
 
 /// A run that has compiled this many entries one by one is taken for a sweep over the shapes.
 const SINGLE_COMPILATIONS: u32 = 3;
@@ -81,6 +83,11 @@ pub fn compile_rust(
     }
     let architecture = flags::architecture(capability);
     user::compile(compiler()?, architecture, file, entry, constants).map_err(to_error)
+}
+
+/// Where downloaded tools are kept, and what they have made.
+pub fn cache_folder() -> PathBuf {
+    cache::folder(root())
 }
 
 /// What `entry` of `ptx` takes on a device of `capability`. `None` if there is no ptxas here.

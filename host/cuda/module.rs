@@ -8,7 +8,6 @@ use cust::function::{Function, FunctionAttribute};
 use cust::module::Module;
 use cust::sys::{self, CUfunction_attribute, CUjit_option, CUresult};
 use spblock_core::{Error, ErrorKind, Result};
-use spblock_toolchain::cache::hash;
 
 use crate::code;
 use crate::driver::{Doing, Gpu};
@@ -17,53 +16,26 @@ use crate::startup::Startup;
 /// The shared memory that a block may have without asking.
 const PLAIN_SHARED_BYTES: u32 = 48 << 10;
 
-/// A kernel that the driver has compiled for one device. Its [`Gpu`] keeps it loaded.
+/// A kernel that the driver has compiled for one device. Its [`Gpu`] keeps ours loaded.
 pub struct Loaded {
     /// The dynamic shared memory that a block of it may have.
     pub shared_bytes: u32,
     function: Function<'static>,
-    _module: Module,
+    module: Arc<Module>,
 }
 
 impl Loaded {
     pub fn function(&self) -> &Function<'_> {
         &self.function
     }
-}
 
-impl Gpu {
-    /// Has the driver compile one of our entries, once. All of them would take it seconds.
-    pub fn load(&self, entry: &str, shared_bytes: u32) -> Result<Arc<Loaded>> {
-        self.once(format!("{entry} {shared_bytes}"), || {
-            self.compile(&code::entry_ptx(entry, self.capability)?, entry, shared_bytes)
-        })
+    /// Another entry of the same module. The context must be current.
+    pub fn sibling(&self, entry: &str, shared_bytes: u32) -> Result<Self> {
+        Self::new(self.module.clone(), entry, shared_bytes)
     }
 
-    /// As [`Self::load`], for an entry of any `ptx`.
-    pub fn load_ptx(&self, ptx: &str, entry: &str, shared_bytes: u32) -> Result<Arc<Loaded>> {
-        let key = format!("{entry} {shared_bytes} {}", hash([ptx]));
-        self.once(key, || self.compile(ptx, entry, shared_bytes))
-    }
-
-    fn once(&self, key: String, make: impl FnOnce() -> Result<Loaded>) -> Result<Arc<Loaded>> {
-        let mut kernels = self.kernels.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(loaded) = kernels.get(&key) {
-            return Ok(loaded.clone());
-        }
-        let loaded = Arc::new(Startup::charge(|spent| &mut spent.kernels, make)?);
-        kernels.insert(key, loaded.clone());
-        Ok(loaded)
-    }
-
-    fn compile(&self, ptx: &str, entry: &str, shared_bytes: u32) -> Result<Loaded> {
-        let (Ok(ptx), false) = (CString::new(ptx), entry.contains('\0')) else {
-            let cause = format!("the kernel {entry} has a zero byte in its PTX or its name");
-            return Err(Error::new(ErrorKind::Malformed, cause, "give PTX as text, not a cubin"));
-        };
-        let _current = self.enter()?;
+    fn new(module: Arc<Module>, entry: &str, shared_bytes: u32) -> Result<Self> {
         let what = &format!("loading the kernel {entry}");
-        let module = Module::from_ptx_cstr(&ptx, &[]).doing(what);
-        let module = module.map_err(|error| with_log(error, &ptx))?;
         let function = module.get_function(entry).doing(what)?;
         let fixed = function.get_attribute(FunctionAttribute::SharedMemorySizeBytes).doing(what)?;
         if shared_bytes.saturating_add(fixed as u32) > PLAIN_SHARED_BYTES {
@@ -76,7 +48,39 @@ impl Gpu {
         // SAFETY: a `Function` is a handle that is valid while its module is loaded. `Loaded`
         // owns both, and lends the function only for its own lifetime.
         let function = unsafe { std::mem::transmute::<Function<'_>, Function<'static>>(function) };
-        Ok(Loaded { shared_bytes, function, _module: module })
+        Ok(Self { shared_bytes, function, module })
+    }
+}
+
+impl Gpu {
+    /// Has the driver compile one of our entries, once. All of them would take it seconds.
+    pub fn load(&self, entry: &str, shared_bytes: u32) -> Result<Arc<Loaded>> {
+        self.once(format!("{entry} {shared_bytes}"), || {
+            self.load_ptx(&code::entry_ptx(entry, self.capability)?, entry, shared_bytes)
+        })
+    }
+
+    fn once(&self, key: String, make: impl FnOnce() -> Result<Loaded>) -> Result<Arc<Loaded>> {
+        let mut kernels = self.kernels.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(loaded) = kernels.get(&key) {
+            return Ok(loaded.clone());
+        }
+        let loaded = Arc::new(Startup::charge(|spent| &mut spent.kernels, make)?);
+        kernels.insert(key, loaded.clone());
+        Ok(loaded)
+    }
+
+    /// An entry of any `ptx`, which is to be dropped with the context current.
+    pub fn load_ptx(&self, ptx: &str, entry: &str, shared_bytes: u32) -> Result<Loaded> {
+        let (Ok(ptx), false) = (CString::new(ptx), entry.contains('\0')) else {
+            let cause = format!("the kernel {entry} has a zero byte in its PTX or its name");
+            return Err(Error::new(ErrorKind::Malformed, cause, "give PTX as text, not a cubin"));
+        };
+        let _current = self.enter()?;
+        let what = &format!("loading the kernel {entry}");
+        let module = Module::from_ptx_cstr(&ptx, &[]).doing(what);
+        let module = module.map_err(|error| with_log(error, &ptx))?;
+        Loaded::new(Arc::new(module), entry, shared_bytes)
     }
 }
 

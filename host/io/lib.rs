@@ -25,6 +25,7 @@ mod octave;
 mod options;
 mod pajek;
 mod petsc;
+mod raw;
 mod read_as;
 mod recognise;
 mod sample;
@@ -44,6 +45,7 @@ pub use self::atomic::write_atomically;
 pub use self::dense::{read_dense, read_operand};
 pub use self::folder::read_folder;
 pub use self::options::{Loaded, ReadOptions, adjust};
+pub use self::raw::RawArray;
 pub use self::read_as::ReadAs;
 pub use self::write::{Output, misleading_name, write_dense, write_groups, write_matrix};
 

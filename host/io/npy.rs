@@ -56,12 +56,17 @@ impl<R: Read> Array<R> {
         Ok(Self { stream, descr, shape, column_major })
     }
 
+    /// One little-endian number of the type `code`, with no header before it.
+    pub fn headless(stream: R, code: &str) -> Self {
+        Self { stream, descr: format!("<{code}"), shape: Vec::new(), column_major: false }
+    }
+
     pub fn len(&self) -> u128 {
         self.shape.iter().fold(1, |product, &size| product.saturating_mul(size))
     }
 
     /// NumPy's letter for the kind of number, and its size in bytes.
-    fn code(&self) -> &str {
+    pub fn code(&self) -> &str {
         self.descr.trim_start_matches(['<', '>', '|', '='])
     }
 
@@ -249,18 +254,25 @@ pub(crate) fn read_sparse(
     Ok(matrix)
 }
 
+/// Starts a version 1 array in C order, of at most two dimensions and of the type `descr`.
+pub(crate) fn write_header(out: &mut dyn Write, descr: &str, shape: &[usize]) -> io::Result<()> {
+    // Padded so that the values start at byte 128, which is aligned as NumPy asks.
+    const HEADER: u16 = 118;
+    let extents = Vec::from_iter(shape.iter().map(usize::to_string)).join(", ");
+    let comma = if shape.len() == 1 { "," } else { "" };
+    let header =
+        format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({extents}{comma}), }}");
+    out.write_all(&[MAGIC, &[1, 0], &HEADER.to_le_bytes()].concat())?;
+    writeln!(out, "{header:0$}", usize::from(HEADER) - 1)
+}
+
 /// Writes a version 1 array in C order and this machine's byte order. NumPy has no bf16, so that
 /// is written as f32, which holds it exactly.
 pub(crate) fn write<T: Element>(out: &mut dyn Write, dense: ArrayView2<T>) -> io::Result<()> {
-    // Padded so that the values start at byte 128, which is aligned as NumPy asks.
-    const HEADER: u16 = 118;
     let order = if cfg!(target_endian = "big") { '>' } else { '<' };
     let widened = T::PRECISION == Precision::Bf16;
     let (size, shape) = (if widened { size_of::<T::Sum>() } else { size_of::<T>() }, dense.dim());
-    let header =
-        format!("{{'descr': '{order}f{size}', 'fortran_order': False, 'shape': {shape:?}, }}");
-    out.write_all(&[MAGIC, &[1, 0], &HEADER.to_le_bytes()].concat())?;
-    writeln!(out, "{header:0$}", usize::from(HEADER) - 1)?;
+    write_header(out, &format!("{order}f{size}"), &[shape.0, shape.1])?;
     match dense.as_slice() {
         _ if widened => {
             dense.iter().try_for_each(|value| out.write_all(bytemuck::bytes_of(&value.widen())))

@@ -48,11 +48,13 @@ impl Desk {
         self.write(&format!("{name}.ptx"), &edited(PTX, ptx));
     }
 
-    /// Copies a manifest of the checkout, and the Rust file beside it.
+    /// Copies a manifest of the checkout, and the files of its name beside it.
     pub fn copy(&self, stem: &str) {
-        for extension in ["toml", "rs"] {
+        for extension in ["toml", "rs", "cu", "py"] {
             let from = Path::new(env!("CARGO_MANIFEST_DIR")).join(stem).with_extension(extension);
-            std::fs::copy(&from, self.0.path().join(from.file_name().unwrap())).unwrap();
+            if from.exists() {
+                std::fs::copy(&from, self.0.path().join(from.file_name().unwrap())).unwrap();
+            }
         }
     }
 

@@ -179,9 +179,9 @@ fn the_emulators_file_of_counters_has_a_users_launch() {
     );
 }
 
-/// The rows of a Rust kernel, all of which are right. `None`, and a skipped test, if Rust cannot be
-/// compiled for a GPU here.
-pub fn rust_rows<'a>(report: &'a Value, name: &str) -> Option<Vec<&'a Value>> {
+/// The rows of a kernel in Rust or C++, all of which are right. `None`, and a skipped test, if there
+/// is no compiler for it here.
+pub fn compiled_rows<'a>(report: &'a Value, name: &str) -> Option<Vec<&'a Value>> {
     let found = rows_of(report, name);
     if found[0]["status"] == "skipped" {
         return crate::skip_without_tools(found[0]["note"].as_str().unwrap());
@@ -197,8 +197,8 @@ fn the_examples_are_right_at_every_point_on_ragged_sizes() {
     desk.copy("examples/kernels/blocks");
     let words = format!("bench {MATRIX} --n 1,37,130 --precision f32");
     let report = json(&mut desk.command(&words, &["rows", "blocks"]), 0);
-    let Some(plain) = rust_rows(&report, "rows") else { return };
-    let tiled = rust_rows(&report, "blocks").unwrap();
+    let Some(plain) = compiled_rows(&report, "rows") else { return };
+    let tiled = compiled_rows(&report, "blocks").unwrap();
     assert_eq!((plain.len(), tiled.len()), (3 * 2, 3 * 4));
     if report["emulated"] == true {
         assert!(tiled.iter().all(|row| count(row, "mma_flops") > 0));
@@ -212,7 +212,7 @@ fn windows_give_the_product_padded_or_masked_with_c_in_f16() {
     let mut command = desk.command(&format!("{QUICK} --json"), &["windows"]);
     let (out, err) = run(&mut command, 0);
     let report = serde_json::from_str(&out).unwrap();
-    let Some(found) = rust_rows(&report, "windows") else { return };
+    let Some(found) = compiled_rows(&report, "windows") else { return };
     assert!(found.len() == 4 && found.iter().all(|row| row["c_type"] == "f16"), "{found:?}");
     assert_eq!(err.matches("has a baseline only under --storage f16").count(), 1, "{err}");
 }
@@ -233,6 +233,26 @@ fn a_rust_kernel_that_does_not_compile_shows_the_compilers_message() {
     }
     assert_eq!(err.matches("cannot find value `rowz`").count(), 1, "{err}");
     assert!(out.matches("FAILED").count() == 2 && out.contains("good"), "{out}");
+}
+
+#[test]
+fn a_fault_in_a_rust_kernel_names_its_line_and_not_an_intrinsics() {
+    if !crate::on_emulator() {
+        return;
+    }
+    let desk = Desk::new();
+    desk.copy("examples/kernels/rows");
+    let source = std::fs::read_to_string(desk.path("rows.rs")).unwrap();
+    let load = "values.offset(nonzero)";
+    desk.write("rows.rs", &edited(&source, &[(load, "values.offset(nonzero + 1)")]));
+    let line = 1 + source.lines().position(|line| line.contains(load)).unwrap();
+    let output = desk.command(&format!("{QUICK} --only rows,csr"), &["rows"]).output().unwrap();
+    let out = String::from_utf8(output.stdout).unwrap();
+    if output.status.success() {
+        assert!(out.contains("skipped"), "{out}");
+        return crate::skip_without_tools(&out).unwrap_or_default();
+    }
+    assert_eq!(out.matches(&format!("rows.rs:{line}, block")).count(), 2, "{out}");
 }
 
 /// Follows the manual: its edits are the lines of its `diff`.
@@ -257,7 +277,7 @@ fn the_manuals_edit_beats_the_example() {
     desk.write("mine.toml", &files[1]);
     let words = "bench rmat:scale=7,degree=16 --n 256 --precision f32";
     let report = json(&mut desk.command(words, &["rows", "mine"]), 0);
-    let Some(mine) = rust_rows(&report, "mine") else { return };
+    let Some(mine) = compiled_rows(&report, "mine") else { return };
     if report["emulated"] == true {
         let least =
             |rows: Vec<&Value>| rows.iter().map(|row| count(row, "warp_instructions")).min();

@@ -5,6 +5,8 @@
 mod command;
 #[path = "../common/mod.rs"]
 mod common;
+#[cfg(all(feature = "cli", feature = "cuda", unix))]
+mod cuda_sources;
 #[cfg(feature = "cuda")]
 mod declarations;
 #[cfg(all(feature = "cli", feature = "cuda"))]
@@ -15,6 +17,8 @@ mod kernels;
 mod loading;
 #[cfg(all(feature = "cli", feature = "cuda"))]
 mod manifests;
+#[cfg(all(feature = "cli", feature = "cuda", unix))]
+mod prepare;
 #[cfg(feature = "cuda")]
 mod products;
 #[cfg(feature = "cuda")]

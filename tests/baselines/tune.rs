@@ -1,7 +1,7 @@
 //! `spblock tune` with users' kernels, with 16-bit storage, and with SASS.
 
 use crate::desk::{Desk, MATRIX};
-use crate::kernels::rust_rows;
+use crate::kernels::compiled_rows;
 use crate::support::{SPEC, column, json, rows, rows_of, run, spblock};
 
 #[test]
@@ -26,7 +26,7 @@ fn the_main_loops_are_counted_and_the_commands_blocking_fills_in() {
     desk.copy("examples/kernels/blocks");
     let words = format!("tune {MATRIX} --n 32 --repeat 1 --algorithm none --height 8");
     let report = json(&mut desk.command(&words, &["blocks"]), 0);
-    let Some(own) = rust_rows(&report, "blocks") else { return };
+    let Some(own) = compiled_rows(&report, "blocks") else { return };
     // The flag's algorithm cuts 45 rows at the manifest's height.
     assert!(own.iter().all(|row| row["note"].as_str().unwrap().starts_with("3 groups")), "{own:?}");
 

@@ -28,7 +28,7 @@ usage: cargo xtask TASK
   package    build the packaged crates, a crate on top of them and the last commit, and run them
   python [-- PYTEST ARGUMENTS]
              build the wheel, and run ruff, mypy and pytest; or only the tests that are named
-  tools      set up the device toolchain: a rustc that emits PTX, ptxas and nvdisasm
+  tools      set up the device toolchain: a rustc that emits PTX, ptxas, nvdisasm and NVRTC
   ptx [--check]
              set up the device toolchain; rebuild or verify ptx/
   sass ENTRY [--arch ARCH]

@@ -1,4 +1,4 @@
-//! `cargo xtask tools`: setting up a rustc that can emit PTX, ptxas and nvdisasm.
+//! `cargo xtask tools`: setting up a rustc that can emit PTX, ptxas, nvdisasm and NVRTC.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -6,7 +6,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 use spblock_toolchain::compiler::{Compiler, unpacked};
 use spblock_toolchain::flags;
-use spblock_toolchain::nvidia::{NVDISASM, PTXAS, Tool};
+use spblock_toolchain::nvidia::{NVDISASM, NVRTC, PTXAS, Tool};
 
 use crate::shell::{self, root};
 
@@ -20,6 +20,9 @@ pub fn all() -> Result<()> {
     println!("{}", compiler.version);
     for tool in [PTXAS, NVDISASM] {
         println!("{}", fetch(&tool)?.display());
+    }
+    for (name, version) in NVRTC {
+        println!("{}", shell::wheel(name, version)?.display());
     }
     Ok(())
 }

@@ -1,11 +1,11 @@
 //! TOML values that know their key and line, so that each complaint can name both.
 
-use spblock_core::names::Named;
-use spblock_core::{Error, ErrorKind, Result};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::Located;
+use spblock_core::names::Named;
+use spblock_core::{Error, ErrorKind, Result};
 
 /// A key and its value, or one item of that value if it is a list.
 #[derive(Clone, Copy)]
@@ -17,7 +17,11 @@ pub(super) struct Field<'a> {
 
 /// The fields of a table, in the order in which they are written.
 #[derive(Default)]
-pub(super) struct Table<'a>(pub(super) Vec<Field<'a>>);
+pub(super) struct Table<'a> {
+    pub(super) fields: Vec<Field<'a>>,
+    /// The field that it is the value of, unless it is the whole document.
+    header: Option<Field<'a>>,
+}
 
 pub(super) fn parse(document: &str) -> Result<DeTable<'_>> {
     DeTable::parse(document).map(Spanned::into_inner).map_err(|fault| {
@@ -36,12 +40,12 @@ impl<'a> Table<'a> {
         let fields = table.iter().map(|(key, value)| Field { key: key.get_ref(), value, document });
         let mut fields: Vec<_> = fields.collect();
         fields.sort_by_key(|field| field.value.span().start);
-        Self(fields)
+        Self { fields, header: None }
     }
 
     /// Fails on the first key that is not among `known`.
     pub(super) fn with_only(self, known: &[&str]) -> Result<Self> {
-        let Some(field) = self.0.iter().find(|field| !known.contains(&field.key)) else {
+        let Some(field) = self.fields.iter().find(|field| !known.contains(&field.key)) else {
             return Ok(self);
         };
         let remedy = format!("use one of {}", known.join(", "));
@@ -49,15 +53,29 @@ impl<'a> Table<'a> {
     }
 
     pub(super) fn get(&self, key: &str) -> Option<Field<'a>> {
-        self.0.iter().find(|field| field.key == key).copied()
+        self.fields.iter().find(|field| field.key == key).copied()
     }
 
     /// The field `key`, whose value might be `example`.
     pub(super) fn require(&self, key: &str, example: &str) -> Result<Field<'a>> {
         self.get(key).ok_or_else(|| {
-            let remedy = format!("add a line such as `{key} = {example}` above the first [table]");
-            Error::new(ErrorKind::Malformed, format!("the key `{key}` is missing"), remedy)
+            let (cause, line) =
+                (format!("the key `{key}` is missing"), format!("`{key} = {example}`"));
+            match self.header {
+                Some(header) => {
+                    header.place().fault(cause, format!("add a line such as {line} under it"))
+                }
+                None => {
+                    let remedy = format!("add a line such as {line} above the first [table]");
+                    Error::new(ErrorKind::Malformed, cause, remedy)
+                }
+            }
         })
+    }
+
+    /// The table under `key`, or an empty one.
+    pub(super) fn table(&self, key: &str) -> Result<Self> {
+        self.get(key).map(Field::table).transpose().map(Option::unwrap_or_default)
     }
 }
 
@@ -78,13 +96,19 @@ impl<'a> Field<'a> {
         Ok(self.place().with(text.to_owned()))
     }
 
+    pub(super) fn integer(self) -> Option<i64> {
+        let digits = self.value.get_ref().as_integer()?;
+        i64::from_str_radix(digits.as_str(), digits.radix()).ok()
+    }
+
+    pub(super) fn is_float(self) -> bool {
+        self.value.get_ref().is_float()
+    }
+
     pub(super) fn number(self) -> Option<f64> {
         match self.value.get_ref() {
-            DeValue::Integer(digits) => {
-                i64::from_str_radix(digits.as_str(), digits.radix()).ok().map(|whole| whole as f64)
-            }
             DeValue::Float(digits) => digits.as_str().parse().ok().filter(|x: &f64| x.is_finite()),
-            _ => None,
+            _ => self.integer().map(|whole| whole as f64),
         }
     }
 
@@ -112,6 +136,7 @@ impl<'a> Field<'a> {
 
     pub(super) fn table(self) -> Result<Table<'a>> {
         let table = self.value.get_ref().as_table().map(|table| Table::new(table, self.document));
+        let table = table.map(|table| Table { header: Some(self), ..table });
         table.ok_or_else(|| self.mistyped(&format!("a table, headed [{}]", self.key)))
     }
 }

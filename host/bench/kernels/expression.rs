@@ -3,16 +3,22 @@
 use std::ops::RangeInclusive;
 
 use evalexpr::{ContextWithMutableVariables, HashMapContext, Node, Operator, Value};
-use spblock_core::{Error, Result};
 
 use super::Located;
 use super::document::Field;
+use super::scope::Scope;
+use spblock_core::{Error, Result};
 
 const FUNCTIONS: [&str; 5] = ["ceil", "floor", "min", "max", "if"];
 const SYNTAX: &str = "write arithmetic such as \"ceil(rows / 4)\"";
 
-/// The value of each name that an expression may use.
-pub(super) type Scope<'a> = [(&'a str, f64)];
+/// The names that an expression may use.
+#[derive(Clone, Copy)]
+pub(super) enum Names<'a> {
+    Only(&'a [&'a str]),
+    /// `prepare` has yet to tell.
+    Any,
+}
 
 /// A number, or a formula of the names in a scope. All its arithmetic is in f64.
 #[derive(Clone, Debug)]
@@ -20,19 +26,24 @@ pub(super) struct Expression {
     key: String,
     text: Located<String>,
     tree: Node,
+    /// Whether one of its constants is written as a float.
+    has_float: bool,
 }
 
 impl Expression {
     /// Fails unless `field` is a number, or a well-formed formula of `names`.
-    pub(super) fn parse(field: Field, names: &[&str]) -> Result<Self> {
+    pub(super) fn parse(field: Field, names: Names) -> Result<Self> {
         let text = match field.number() {
             Some(number) => field.place().with(number.to_string()),
             None => field.text().map_err(|_| field.mistyped("a number or a quoted expression"))?,
         };
         let mut tree = evalexpr::build_operator_tree(&text.value)
             .map_err(|fault| complaint(field.key, &text, &malformed(fault), SYNTAX))?;
+        let is_float =
+            |node: &Node| matches!(node.operator(), Operator::Const { value: Value::Float(_) });
+        let has_float = field.is_float() || tree.iter().any(is_float);
         make_real(&mut tree);
-        let expression = Self { key: field.key.into(), text, tree };
+        let expression = Self { key: field.key.into(), text, tree, has_float };
 
         let stranger = |used: Option<&str>, what: &str, known: &[&str]| {
             let Some(name) = used else { return Ok(()) };
@@ -45,15 +56,33 @@ impl Expression {
         let tree = &expression.tree;
         let function = tree.iter_function_identifiers().find(|name| !FUNCTIONS.contains(name));
         stranger(function, "function", &FUNCTIONS)?;
-        let variable = tree.iter_variable_identifiers().find(|name| !names.contains(name));
-        stranger(variable, "name", names)?;
+        if let Names::Only(known) = names {
+            stranger(expression.names().find(|name| !known.contains(name)), "name", known)?;
+        }
         // A missing operand shows only in an evaluation.
-        expression.value(&names.iter().map(|&name| (name, 1.0)).collect::<Vec<_>>())?;
+        expression.value(&expression.names().map(|name| (name, 1.into())).collect())?;
         Ok(expression)
     }
 
+    pub(super) fn optional(field: Option<Field>, names: Names) -> Result<Option<Self>> {
+        field.map(|field| Self::parse(field, names)).transpose()
+    }
+
+    pub(super) fn text(&self) -> &Located<String> {
+        &self.text
+    }
+
+    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+        self.tree.iter_variable_identifiers()
+    }
+
     pub(super) fn uses(&self, name: &str) -> bool {
-        self.tree.iter_variable_identifiers().any(|used| used == name)
+        self.names().any(|used| used == name)
+    }
+
+    /// Whether it has a float in it, as it would have to in C to be one.
+    pub(super) fn is_real(&self, scope: &Scope) -> bool {
+        self.has_float || self.names().filter_map(|name| scope.get(name)).any(|one| one.is_real)
     }
 
     pub(super) fn number(&self, scope: &Scope) -> Result<f64> {
@@ -84,7 +113,8 @@ impl Expression {
 
     fn value(&self, scope: &Scope) -> Result<Value> {
         let mut context = HashMapContext::new();
-        let mut values = scope.iter().map(|&(name, value)| (name.into(), Value::Float(value)));
+        let mut values =
+            scope.iter().map(|(name, number)| (name.into(), Value::Float(number.value)));
         values
             .try_for_each(|(name, value)| context.set_value(name, value))
             .and_then(|()| self.tree.eval_with_context(&context))

@@ -1,7 +1,7 @@
 //! Loading a user's kernel, giving it its arguments, and measuring it.
 
 use std::ffi::c_void;
-use std::sync::Arc;
+use std::time::Duration;
 
 use cust::stream::Stream;
 use spblock_core::blocking::Blocking;
@@ -9,21 +9,28 @@ use spblock_core::{Error, ErrorKind, Result};
 use spblock_cuda::driver::{Buffer, Doing, Gpu};
 use spblock_cuda::module::Loaded;
 
-use super::expression::{Expression, Scope};
-use super::{Manifest, Variant};
+use super::call::Geometry;
+use super::operands::Operands;
+use super::signature::Entry;
+use super::{Code, Manifest, Variant};
 use crate::operands::{Dense, Setting};
 use crate::routine::{Foreign, Prepared, Routine};
 use crate::{MainLaunch, Measurement, Problem};
 
-/// The limits of a launch, which are the same on every device from sm_70 on.
-const LARGEST_BLOCK: [u32; 3] = [1024, 1024, 64];
-const LARGEST_GRID: [u32; 3] = [i32::MAX as u32, 65_535, 65_535];
-const MOST_THREADS: u32 = 1024;
+/// What a measurement takes from the command line.
+#[derive(Clone, Debug)]
+pub struct Terms {
+    /// What holds where the manifest's `[blocking]` is silent.
+    pub blocking: Blocking,
+    /// How many timings are taken.
+    pub repeat: usize,
+    /// How long the manifest's `prepare` may run.
+    pub patience: Duration,
+}
 
 impl Variant {
-    /// Verifies the kernel on `problem`, and takes its least time as [`Problem::measure`] does.
-    /// `blocking` holds where the manifest is silent. `launching` is called just before the kernel
-    /// first runs.
+    /// Runs the manifest's `prepare`, verifies the kernel on `problem`, and takes its least time as
+    /// [`Problem::measure`] does. `launching` is called just before the kernel first runs.
     ///
     /// # Safety
     /// The kernel must write no memory of the host, which a device may be able to reach. A fault
@@ -31,130 +38,167 @@ impl Variant {
     pub unsafe fn measure(
         &self,
         problem: &Problem,
-        blocking: &Blocking,
-        repeat: usize,
+        terms: &Terms,
         launching: impl FnOnce(),
     ) -> Result<Measurement> {
         let measure = || {
             let gpu = Gpu::open()?;
             let _current = gpu.enter()?;
-            self.check(gpu.capability)?;
-            let blocking = self.manifest.blocking(&self.point, blocking.clone())?;
-            let prepare = |setting: &Setting| self.prepare(setting, blocking);
-            let ready = Foreign::new(&gpu, problem, self.manifest.types, prepare)?;
+            let entries = self.entries(gpu.capability)?;
+            let mut command_time = None;
+            let ready = Foreign::new(&gpu, problem, self.manifest.types, |setting| {
+                let (prepared, time) = self.prepare(setting, &entries, terms)?;
+                command_time = time;
+                Ok(prepared)
+            })?;
             launching();
             let trial = ready.trial(&Manifest::name_of(&self.manifest.path));
-            trial.and_then(|trial| trial.least_of(repeat)).map_err(blame_the_kernel)
+            let mut found =
+                trial.and_then(|trial| trial.least_of(terms.repeat)).map_err(blame_the_kernel)?;
+            // The emulator times no plan, but a command on the host takes what it would anywhere.
+            found.plan_seconds = found.plan_seconds.or(command_time.map(|time| time.as_secs_f64()));
+            Ok(found)
         };
-        measure().map_err(|error| match error.line() {
+        measure().map_err(|error: Error| match error.line() {
             Some(_) => error.in_file(&self.manifest.path),
             None => error,
         })
     }
 
-    fn prepare(&self, setting: &Setting, blocking: Blocking) -> Result<Prepared> {
+    /// Puts the operands on the device. Also returns the time of `prepare`, if there is one.
+    fn prepare(
+        &self,
+        setting: &Setting,
+        entries: &[Entry],
+        terms: &Terms,
+    ) -> Result<(Prepared, Option<Duration>)> {
         let (manifest, a) = (&self.manifest, setting.a.sparsity());
-        let packed = manifest.layout.pack(&setting.a, blocking)?;
-        let dense = setting.dense(a.rows(), a.cols(), 1)?;
-        let sizes = [("rows", a.rows()), ("cols", a.cols()), ("nnz", a.nnz()), ("n", dense.n)];
-        let sizes = sizes.iter().chain(&packed.sizes).map(|&(name, size)| (name, size as f64));
-        let scope: Vec<_> = sizes.chain(self.point.scope()).collect();
+        let parameters = manifest.scope(&self.point);
+        let arrangement =
+            manifest.shape.arrangement(&parameters, [a.rows(), a.cols(), setting.n()])?;
+        let dense = setting.arranged(arrangement)?;
+        setting.untimed(|| dense.clear_padding(a.rows(), setting.n()))?;
 
-        let mut arrays = Vec::new();
-        for (name, indices) in packed.indices.iter().filter(|(name, _)| manifest.passes(name)) {
-            arrays.push((*name, setting.gpu.upload(indices, name)?));
+        let blocking = manifest.blocking(&self.point, terms.blocking.clone())?;
+        let mut packed = manifest.layout.pack(&setting.a, blocking)?;
+        packed.sizes.extend([
+            ("rows", a.rows()),
+            ("cols", a.cols()),
+            ("nnz", a.nnz()),
+            ("n", dense.n),
+        ]);
+        let mut detail = packed.detail.clone();
+        let is_wanted = |name: &str| manifest.prepare.is_some() || manifest.launches_with(name);
+        let mut operands = Operands::new(packed, &parameters, manifest.types.precision, is_wanted)?;
+        let mut command_time = None;
+        if let Some(prepare) = &manifest.prepare {
+            // Of the exchange, only the command is part of the plan. The files are our doing.
+            let time;
+            (operands, time) =
+                setting.untimed(|| prepare.run(manifest.home(), operands, terms.patience))?;
+            setting.untimed.update(|untimed| untimed.saturating_sub(time));
+            operands.check_names(&manifest.calls)?;
+            (command_time, detail) = (Some(time), format!("prepared from {detail}"));
         }
-        for (name, values) in packed.values.iter().filter(|(name, _)| manifest.passes(name)) {
-            let mut rounded = setting.zeros(values.len() as u128, name)?;
-            values.iter().enumerate().for_each(|(place, &value)| rounded.set(place, value));
-            arrays.push((*name, rounded.upload()?));
+        if let Some(bound) = manifest.bound {
+            detail += &format!(", held to its own bound of {bound:e}");
         }
-        let addresses = arrays.iter().map(|(name, buffer)| (*name, buffer.address()));
-        let addresses =
-            addresses.chain([("b", dense.b_row(0)), ("c", dense.c_row(0)), ("null", 0)]);
-        let offered: Vec<_> =
-            addresses.chain(scope.iter().map(|&(name, number)| (name, number as u64))).collect();
-        let value = |wanted: &String| {
-            let found = offered.iter().find(|(name, _)| name == wanted);
-            found.expect("a manifest names only what its layout offers").1.to_le_bytes()
-        };
-        let arguments = manifest.arguments.value.iter().map(value).collect();
 
-        let geometry = self.geometry(&scope, setting.gpu)?;
-        let launch = MainLaunch {
-            entry: self.entry(),
-            threads: geometry.block.0 * geometry.block.1 * geometry.block.2,
-            shared_bytes: geometry.shared_bytes,
+        let (launches, _arrays) = self.launches(setting, entries, &operands, &dense)?;
+        let main = self.main();
+        let Geometry { block, shared_bytes, .. } = launches[main].geometry;
+        let (entry, threads) = (self.code[main].symbol.clone(), block.iter().product());
+        let routine = Box::new(Product { launches, _arrays, dense });
+        let prepared = Prepared {
+            clears_c: manifest.clear_c,
+            launch: Some(MainLaunch { entry, threads, shared_bytes }),
+            bound: manifest.bound,
+            ..Prepared::new(routine, (0..a.rows()).collect(), detail)
         };
-        let kernel = setting
-            .untimed(|| setting.gpu.load_ptx(&self.ptx, &launch.entry, launch.shared_bytes))?;
-        let _arrays = arrays.into_iter().map(|(_, buffer)| buffer).collect();
-        let routine = Box::new(Call { kernel, geometry, arguments, _arrays, dense });
-        let prepared = Prepared::new(routine, (0..a.rows()).collect(), packed.detail);
-        Ok(Prepared { clears_c: manifest.clear_c, launch: Some(launch), ..prepared })
+        Ok((prepared, command_time))
     }
 
-    fn geometry(&self, scope: &Scope, gpu: &Gpu) -> Result<Geometry> {
-        let dimensions = |given: &[Expression], limits: [u32; 3]| {
-            let mut sizes = [1; 3];
-            for ((size, expression), limit) in sizes.iter_mut().zip(given).zip(limits) {
-                *size = expression.whole(scope, 1..=limit)?;
-            }
-            Ok::<_, Error>(sizes)
-        };
-        let manifest = &self.manifest;
-        let block = dimensions(&manifest.block, LARGEST_BLOCK)?;
-        let threads: u32 = block.iter().product();
-        if threads > MOST_THREADS {
-            let cause = format!("is part of a block of {threads} threads");
-            return Err(manifest.block[0].fault(&cause, &format!("use at most {MOST_THREADS}")));
+    /// Uploads the arrays that are arguments, and loads the code.
+    fn launches(
+        &self,
+        setting: &Setting,
+        entries: &[Entry],
+        Operands { scope, arrays }: &Operands,
+        dense: &Dense,
+    ) -> Result<(Vec<Launch>, Vec<Buffer>)> {
+        let (Manifest { calls, types, .. }, gpu) = (&*self.manifest, setting.gpu);
+        let mut addresses = vec![("b", dense.b_row(0)), ("c", dense.c_row(0)), ("null", 0)];
+        let mut buffers = Vec::new();
+        for (name, array) in arrays.iter().filter(|(name, _)| self.manifest.launches_with(name)) {
+            let buffer = gpu.upload(array.bytes(), name)?;
+            addresses.push((name, buffer.address()));
+            buffers.push(buffer);
         }
-        let shared = manifest.shared.as_ref().map(|bytes| bytes.whole(scope, 0..=gpu.shared_limit));
-        let grid = dimensions(&manifest.grid, LARGEST_GRID)?;
-        Ok(Geometry {
-            grid: grid.into(),
-            block: block.into(),
-            shared_bytes: shared.transpose()?.unwrap_or(0),
-        })
+        let geometries =
+            calls.iter().map(|call| call.geometry(scope, gpu.shared_limit, calls.len() > 1));
+        let geometries = geometries.collect::<Result<Vec<_>>>()?;
+        let mut launches: Vec<Launch> = Vec::new();
+        for (index, Code { symbol, ptx }) in self.code.iter().enumerate() {
+            let bits = calls[index].bits(&entries[index], scope, &addresses, types.precision)?;
+            let bytes =
+                |bits: Option<u64>| bits.expect("every name has been checked").to_le_bytes();
+            // The limit on shared memory belongs to the entry, which may be launched twice.
+            let twins =
+                self.code.iter().zip(&geometries).filter(|(other, _)| other.symbol == *symbol);
+            let shared_bytes = twins.map(|(_, geometry)| geometry.shared_bytes).max().unwrap_or(0);
+            // Launches from one module share its variables.
+            let sibling = launches.iter().zip(&self.code).find(|(_, other)| other.ptx == *ptx);
+            let kernel = setting.untimed(|| match sibling {
+                Some((launch, _)) => launch.kernel.sibling(symbol, shared_bytes),
+                None => gpu.load_ptx(ptx, symbol, shared_bytes),
+            })?;
+            let arguments = bits.into_iter().map(bytes).collect();
+            launches.push(Launch { kernel, geometry: geometries[index], arguments });
+        }
+        Ok((launches, buffers))
     }
 }
 
 /// The remedies for a device's failures are meant for our own kernels, which a user cannot mend.
 fn blame_the_kernel(error: Error) -> Error {
-    let remedy = "check the kernel, and its arguments and launch in the manifest";
-    match error.to_string().rsplit_once("; ") {
-        Some((cause, _)) if error.kind() == ErrorKind::Device => {
-            Error::new(error.kind(), cause, remedy)
-        }
+    match error.kind() {
+        ErrorKind::Device => error
+            .with_remedy("check the kernel, and its arguments and launch in the manifest".into()),
         _ => error,
     }
 }
 
-struct Geometry {
-    grid: (u32, u32, u32),
-    block: (u32, u32, u32),
-    shared_bytes: u32,
+struct Launch {
+    kernel: Loaded,
+    geometry: Geometry,
+    /// Little-endian, so that a narrower parameter finds its value in the first bytes.
+    arguments: Vec<[u8; 8]>,
 }
 
-/// A launch with all that it reads and writes.
-struct Call {
-    kernel: Arc<Loaded>,
-    geometry: Geometry,
-    /// Little-endian, so that a parameter of 32 bits finds its value in the first four bytes.
-    arguments: Vec<[u8; 8]>,
+/// The launches of one product, with all that they read and write.
+struct Product {
+    launches: Vec<Launch>,
     _arrays: Vec<Buffer>,
     dense: Dense,
 }
 
-impl Routine for Call {
+impl Routine for Product {
     fn enqueue(&self, stream: &Stream) -> Result<()> {
-        let Geometry { grid, block, shared_bytes } = self.geometry;
-        let arguments: Vec<*mut c_void> =
-            self.arguments.iter().map(|bytes| bytes.as_ptr().cast_mut().cast()).collect();
-        // SAFETY: `Variant::check` has matched the arguments with the entry's parameters, and the
-        // driver only reads them. The caller of `Variant::measure` vouches for the kernel.
-        unsafe { stream.launch(self.kernel.function(), grid, block, shared_bytes, &arguments) }
-            .doing("running the kernel")
+        for Launch { kernel, geometry, arguments } in &self.launches {
+            let Geometry { grid, block, shared_bytes } = *geometry;
+            if grid.contains(&0) {
+                continue;
+            }
+            let (grid, block) = (<(_, _, _)>::from(grid), <(_, _, _)>::from(block));
+            let arguments: Vec<*mut c_void> =
+                arguments.iter().map(|bytes| bytes.as_ptr().cast_mut().cast()).collect();
+            // SAFETY: `Call::bits` has given each of the entry's parameters an argument, and none
+            // is wider than these. The driver only reads them. The caller of `Variant::measure`
+            // vouches for the kernel.
+            unsafe { stream.launch(kernel.function(), grid, block, shared_bytes, &arguments) }
+                .doing("running the kernel")?;
+        }
+        Ok(())
     }
 
     fn dense(&self) -> &Dense {

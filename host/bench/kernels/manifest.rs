@@ -5,31 +5,36 @@ use std::path::{Path, PathBuf};
 use spblock_core::blocking::{Algorithm, Blocking};
 use spblock_core::{Error, ErrorKind, Precision, Result};
 
-use super::Located;
+use super::call::Call;
 use super::document::{self, Field, Table};
-use super::expression::Expression;
+use super::expression::{Expression, Names};
 use super::layout::Layout;
+use super::prepare::Prepare;
+use super::scope::Scope;
+use super::shape::{self, Shape};
 use super::sweep::{self, Parameter, Point};
+use super::{Located, call, cuda_source};
 use crate::Types;
 
-const KEYS: [&str; 13] = [
-    "source",
-    "entry",
+/// The keys at the top, but for those that other modules read.
+const KEYS: [&str; 10] = [
     "layout",
     "precision",
     "storage",
-    "arguments",
-    "block",
-    "grid",
-    "shared",
+    "bound",
+    "prepare",
+    "launch",
     "clear_c",
     "constraints",
     "blocking",
     "parameters",
 ];
 const BLOCKING_KEYS: [&str; 4] = ["algorithm", "tau", "width", "height"];
+/// A `bound` past this would pass products that are plainly wrong.
+const LOOSEST_BOUND: f64 = 0.1;
 
-/// A checked manifest. All its names exist and all its expressions are well formed.
+/// A checked manifest. Its expressions are well formed, and unless it has a `prepare`, which may
+/// add any name, all its names exist.
 #[derive(Clone, Debug)]
 pub struct Manifest {
     /// The file that it was read from.
@@ -41,13 +46,15 @@ pub struct Manifest {
     /// The points of the sweep. There is at least one.
     pub points: Vec<Point>,
     pub(super) source: Located<String>,
-    pub(super) entry: Located<String>,
+    pub(super) settings: cuda_source::Settings,
     pub(super) layout: Layout,
-    pub(super) arguments: Located<Vec<String>>,
-    pub(super) block: Vec<Expression>,
-    pub(super) grid: Vec<Expression>,
-    pub(super) shared: Option<Expression>,
+    pub(super) prepare: Option<Prepare>,
+    pub(super) shape: Shape,
+    /// The launches of one product, in order. There is at least one.
+    pub(super) calls: Vec<Call>,
     pub(super) clear_c: bool,
+    /// The error that the kernel is held to, if not that of its precision.
+    pub(super) bound: Option<f64>,
     pub(super) parameters: Vec<Parameter>,
     algorithm: Option<Algorithm>,
     /// For τ, the width and the height.
@@ -72,53 +79,69 @@ impl Manifest {
     }
 
     fn new(path: &Path, text: &str, top: Table) -> Result<Self> {
-        let top = top.with_only(&KEYS)?;
-        let table = |key| top.get(key).map(Field::table).transpose().map(Option::unwrap_or_default);
-        let layout: Layout = top.require("layout", "\"csr\"")?.named(|_| true)?;
+        let keys = [&["source"][..], &call::KEYS, &KEYS, &shape::KEYS, &cuda_source::KEYS];
+        let top = top.with_only(&keys.concat())?;
+        let prepare = top.get("prepare").map(Prepare::parse).transpose()?;
+        let layout = match top.get("layout") {
+            None if prepare.is_some() => Layout::Csr,
+            _ => top.require("layout", "\"csr\"")?.named(|_| true)?,
+        };
         let offered: Vec<_> = layout.sizes().chain(layout.arrays()).collect();
-        let parameters =
-            table("parameters")?.0.into_iter().map(|field| Parameter::parse(field, &offered));
+        let parameters = top.table("parameters")?.fields.into_iter();
+        let parameters = parameters.map(|field| Parameter::parse(field, &offered));
         let parameters = parameters.collect::<Result<Vec<_>>>()?;
 
-        let constants: Vec<_> = parameters.iter().map(|one| one.name.value.as_str()).collect();
-        let numbers: Vec<_> = layout.sizes().chain(constants.iter().copied()).collect();
-        let optional = |field: Option<Field>, names| {
-            field.map(|field| Expression::parse(field, names)).transpose()
-        };
+        let names: Vec<_> = parameters.iter().map(|one| one.name.value.as_str()).collect();
+        let numbers: Vec<_> = layout.sizes().chain(names.iter().copied()).collect();
+        let constants = Names::Only(&names);
+        let numbers = if prepare.is_some() { Names::Any } else { Names::Only(&numbers) };
         let constraints = top.get("constraints").map(Field::items).unwrap_or_default();
-        let constraints = constraints.into_iter().map(|item| Expression::parse(item, &constants));
+        let constraints = constraints.into_iter().map(|item| Expression::parse(item, constants));
         let constraints = constraints.collect::<Result<Vec<_>>>()?;
-        let blocking = table("blocking")?.with_only(&BLOCKING_KEYS)?;
-        if let (Layout::Csr, Some(field)) = (layout, blocking.0.first()) {
+        let blocking = top.table("blocking")?.with_only(&BLOCKING_KEYS)?;
+        if let (Layout::Csr, Some(field)) = (layout, blocking.fields.first()) {
             let cause = format!("`{}` means nothing to the layout csr", field.key);
             return Err(field.place().fault(cause, "remove [blocking]"));
         }
-        let [tau, width, height] =
-            ["tau", "width", "height"].map(|key| optional(blocking.get(key), &constants));
+        let [tau, width, height] = ["tau", "width", "height"]
+            .map(|key| Expression::optional(blocking.get(key), constants));
 
+        let source = top.require("source", "\"kernel.ptx\"")?.text()?;
         let manifest = Self {
             path: path.into(),
             text: text.into(),
             types: types(&top)?,
             points: sweep::points(&parameters, &constraints)?,
-            source: top.require("source", "\"kernel.ptx\"")?.text()?,
-            entry: top.require("entry", "\"spmm\"")?.text()?,
+            settings: cuda_source::Settings::parse(&top, &source.value)?,
+            source,
             layout,
-            arguments: arguments(&top, layout, &[&offered[..], &constants].concat())?,
-            block: dimensions(top.require("block", "[32, 4]")?, &numbers)?,
-            grid: dimensions(top.require("grid", "[\"ceil(rows / 4)\"]")?, &numbers)?,
-            shared: optional(top.get("shared"), &numbers)?,
+            prepare,
+            shape: Shape::parse(&top, constants)?,
+            calls: Call::parse_all(&top, numbers)?,
             clear_c: top.get("clear_c").map_or(Ok(false), Field::flag)?,
+            bound: top.get("bound").map(bound).transpose()?,
             algorithm: blocking.get("algorithm").map(|field| field.named(|_| true)).transpose()?,
             blocking: [tau?, width?, height?],
-            parameters,
+            parameters: parameters.clone(),
         };
-        let mut passed = manifest.parameters.iter().filter(|one| manifest.passes(&one.name.value));
-        passed.try_for_each(|parameter| parameter.check_whole("an argument"))?;
-        for point in &manifest.points {
-            _ = manifest.blocking(point, Blocking::default())?;
+        manifest.check(&[&offered[..], &names].concat()).map(|()| manifest)
+    }
+
+    /// What does not depend on the matrix or on the source. `known` are the names that exist.
+    fn check(&self, known: &[&str]) -> Result<()> {
+        let mut names = self.calls.iter().flat_map(Call::names).filter(|_| self.prepare.is_none());
+        if let Some((name, _)) = names.find(|(name, _)| !known.contains(&name.value)) {
+            let cause = format!("the layout {} offers no argument `{}`", self.layout, name.value);
+            return Err(name.fault(cause, format!("use one of {}", known.join(", "))));
         }
-        Ok(manifest)
+        if !self.launches_with("c") {
+            let remedy = "list \"c\" where the kernel takes its result";
+            return Err(self.calls[0].arguments.fault("no launch is given `c`", remedy));
+        }
+        self.points.iter().try_for_each(|point| {
+            self.shape.arrangement(&self.scope(point), [1; 3])?;
+            self.blocking(point, Blocking::default()).map(drop)
+        })
     }
 
     /// The name of a kernel's rows: the stem of its manifest's file.
@@ -126,23 +149,35 @@ impl Manifest {
         path.file_stem().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
     }
 
-    /// Whether `name` is among the kernel's arguments.
-    pub(super) fn passes(&self, name: &str) -> bool {
-        self.arguments.value.iter().any(|argument| argument == name)
+    /// The folder that its paths start from.
+    pub(super) fn home(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
     }
 
-    /// Whether the parameter `name` has an effect through the manifest itself.
+    /// The parameters at `point`.
+    pub(super) fn scope(&self, point: &Point) -> Scope {
+        point.scope(&self.parameters)
+    }
+
+    /// Whether a launch has `name` in its arguments or its sizes.
+    pub(super) fn launches_with(&self, name: &str) -> bool {
+        self.calls.iter().any(|call| call.uses(name))
+    }
+
+    /// Whether the parameter `name` can have an effect other than through the source's text.
     pub(super) fn uses(&self, name: &str) -> bool {
-        let optional = self.blocking.iter().chain([&self.shared]).flatten();
         let placeholder = format!("{{{name}}}");
-        self.passes(name)
-            || self.block.iter().chain(&self.grid).chain(optional).any(|one| one.uses(name))
-            || [&self.source, &self.entry].iter().any(|text| text.value.contains(&placeholder))
+        let texts = self.calls.iter().map(|call| &call.entry).chain([&self.source]);
+        self.prepare.is_some()
+            || self.launches_with(name)
+            || self.shape.uses(name)
+            || self.blocking.iter().flatten().any(|one| one.uses(name))
+            || texts.chain(self.settings.texts()).any(|text| text.value.contains(&placeholder))
     }
 
     /// `base`, with what `[blocking]` says at `point` in place of its settings.
     pub(super) fn blocking(&self, point: &Point, mut base: Blocking) -> Result<Blocking> {
-        let (scope, [tau, width, height]) = (point.scope(), &self.blocking);
+        let (scope, [tau, width, height]) = (self.scope(point), &self.blocking);
         if let Some(algorithm) = self.algorithm {
             base = base.algorithm(algorithm);
         }
@@ -170,24 +205,7 @@ fn types(top: &Table) -> Result<Types> {
     Ok(Types::rounded(precision, c))
 }
 
-fn arguments(top: &Table, layout: Layout, known: &[&str]) -> Result<Located<Vec<String>>> {
-    let field = top.require("arguments", "[\"rows\", \"n\", \"offsets\", ...]")?;
-    let name = |item: Field| {
-        let name = item.text()?;
-        if !known.contains(&name.value.as_str()) {
-            let cause = format!("the layout {layout} offers no argument `{}`", name.value);
-            return Err(name.fault(cause, format!("use one of {}", known.join(", "))));
-        }
-        Ok(name.value)
-    };
-    Ok(field.place().with(field.items().into_iter().map(name).collect::<Result<_>>()?))
-}
-
-/// The x, and perhaps the y and z, of a block or a grid.
-fn dimensions(field: Field, names: &[&str]) -> Result<Vec<Expression>> {
-    let items = field.items();
-    if !(1..=3).contains(&items.len()) {
-        return Err(field.mistyped("one to three dimensions"));
-    }
-    items.into_iter().map(|item| Expression::parse(item, names)).collect()
+fn bound(field: Field) -> Result<f64> {
+    let bound = field.number().filter(|&bound| bound > 0.0 && bound <= LOOSEST_BOUND);
+    bound.ok_or_else(|| field.mistyped(&format!("a number above 0 and up to {LOOSEST_BOUND}")))
 }

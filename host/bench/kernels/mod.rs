@@ -3,20 +3,29 @@
 //! A [`Manifest`] says how to call a kernel. Each [`Point`] of its sweep gives every parameter a
 //! value, and with the PTX for that point makes a [`Variant`], which can be measured.
 
+mod argument;
+mod call;
+mod command;
+mod cuda_source;
 mod document;
 mod expression;
 mod launch;
 mod layout;
 mod manifest;
+mod operands;
+mod prepare;
+mod scope;
+mod shape;
 mod signature;
 mod sweep;
 mod variant;
 
-use spblock_core::{Error, ErrorKind};
-
+pub use launch::Terms;
 pub use manifest::Manifest;
 pub use sweep::Point;
-pub use variant::Variant;
+pub use variant::{Code, Variant};
+
+use spblock_core::{Error, ErrorKind};
 
 /// Something read from a manifest, and the line that it stands on.
 #[derive(Clone, Debug)]

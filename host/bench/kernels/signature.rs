@@ -1,5 +1,7 @@
 //! What the text of a PTX module says of its entries, read without a driver.
 
+use std::fmt;
+
 /// The parts of a module that a manifest must agree with.
 pub(super) struct Module {
     /// The compute capability, times ten, in its `.target`.
@@ -9,8 +11,30 @@ pub(super) struct Module {
 
 pub(super) struct Entry {
     pub(super) name: String,
-    /// The type of each parameter, such as `u32` or `b8[16]`.
-    pub(super) parameters: Vec<String>,
+    pub(super) parameters: Vec<Declared>,
+    /// About how many instructions it has.
+    pub(super) statements: usize,
+}
+
+/// The type of a parameter. It is shown as it is written: `u32`, or `b8[16]`.
+pub(super) struct Declared {
+    written: String,
+    pub(super) kind: Type,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Type {
+    pub(super) class: Class,
+    /// 0 if the declaration cannot be read.
+    pub(super) bits: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Class {
+    Integer,
+    Float,
+    /// Either of those, or a struct. A `__half` is declared so.
+    Bits,
 }
 
 impl Module {
@@ -24,6 +48,12 @@ impl Module {
         let entries = entries.filter(|rest| rest.starts_with(char::is_whitespace)).map(Entry::read);
         Self { target, entries: entries.collect() }
     }
+
+    /// Removes the entry called `name`.
+    pub(super) fn take(&mut self, name: &str) -> Option<Entry> {
+        let index = self.entries.iter().position(|entry| entry.name == name)?;
+        Some(self.entries.remove(index))
+    }
 }
 
 impl Entry {
@@ -34,26 +64,40 @@ impl Entry {
         let (name, rest) = text.split_at(end.unwrap_or(text.len()));
         let list = rest.trim_start().strip_prefix('(').and_then(|rest| rest.split(')').next());
         let declarations = list.unwrap_or_default().split(',').map(str::trim);
-        let parameters = declarations.filter(|one| !one.is_empty()).map(type_of).collect();
-        Self { name: name.into(), parameters }
+        let parameters = declarations.filter(|one| !one.is_empty()).map(Declared::read).collect();
+        Self { name: name.into(), parameters, statements: rest.matches(';').count() }
     }
 }
 
-/// The type in a declaration such as `.param .u64 .ptr .align 4 name`.
-fn type_of(declaration: &str) -> String {
-    let mut words = declaration.split('.').filter_map(|word| word.split_whitespace().next());
-    let is_type = |word: &&str| {
-        word.strip_prefix(['b', 'u', 's', 'f']).is_some_and(|bits| bits.parse::<u32>().is_ok())
-    };
-    let length = declaration.find('[').map_or("", |start| &declaration[start..]);
-    format!("{}{length}", words.find(is_type).unwrap_or("?"))
+impl Declared {
+    /// From a declaration such as `.param .u64 .ptr .align 4 name`.
+    fn read(declaration: &str) -> Self {
+        let mut words = declaration.split('.').filter_map(|word| word.split_whitespace().next());
+        let scalar = words.find_map(|word| {
+            let (letter, bits) = word.split_at_checked(1)?;
+            let class = match letter {
+                "u" | "s" => Class::Integer,
+                "f" => Class::Float,
+                "b" => Class::Bits,
+                _ => return None,
+            };
+            Some((word, class, bits.parse::<u32>().ok()?))
+        });
+        let (word, class, bits) = scalar.unwrap_or(("?", Class::Bits, 0));
+        let brackets = declaration.find('[').map_or("", |start| &declaration[start..]);
+        let length = match brackets {
+            "" => 1,
+            _ => brackets.trim_matches(['[', ']', ' ']).parse().unwrap_or(0),
+        };
+        let kind = Type { class, bits: bits.saturating_mul(length) };
+        Self { written: format!("{word}{brackets}"), kind }
+    }
 }
 
-/// Whether a parameter of the type `declared` takes an integer or an address of `bits`.
-pub(super) fn takes(declared: &str, bits: u32) -> bool {
-    // Some compilers pass a wrapper around a scalar as an array of bytes.
-    declared.strip_prefix(['b', 'u', 's']) == Some(&bits.to_string())
-        || declared == format!("b8[{}]", bits / 8)
+impl fmt::Display for Declared {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.written)
+    }
 }
 
 fn without_comments(ptx: &str) -> String {
@@ -87,8 +131,10 @@ mod tests {
         assert_eq!(module.target, Some(90));
         let [first, second] = &module.entries[..] else { panic!("there are two entries") };
         assert_eq!((&*first.name, &*second.name, second.parameters.len()), ("first", "second", 0));
-        assert_eq!(first.parameters, ["u32", "u64", "b8[8]", "f32"]);
-        let widths = first.parameters.iter().map(|one| (takes(one, 32), takes(one, 64)));
-        assert!(widths.eq([(true, false), (false, true), (false, true), (false, false)]));
+        let types = first
+            .parameters
+            .iter()
+            .map(|one| format!("{one} {:?} {}", one.kind.class, one.kind.bits));
+        assert!(types.eq(["u32 Integer 32", "u64 Integer 64", "b8[8] Bits 64", "f32 Float 32"]));
     }
 }

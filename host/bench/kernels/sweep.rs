@@ -2,11 +2,11 @@
 
 use std::fmt;
 
-use spblock_core::Result;
-
 use super::Located;
 use super::document::Field;
 use super::expression::Expression;
+use super::scope::{Number, Scope, is_name};
+use spblock_core::Result;
 
 /// The most combinations in a sweep, before its constraints.
 const MOST_POINTS: usize = 100_000;
@@ -16,15 +16,15 @@ const MOST_POINTS: usize = 100_000;
 pub(super) struct Parameter {
     pub(super) name: Located<String>,
     values: Vec<f64>,
+    /// Whether any of them is written as a float.
+    is_real: bool,
 }
 
 impl Parameter {
     /// `taken` are the names that already mean something.
     pub(super) fn parse(field: Field, taken: &[&str]) -> Result<Self> {
         let name = field.place().with(field.key.to_owned());
-        let is_name = field.key.starts_with(|first: char| first.is_ascii_alphabetic())
-            && field.key.chars().all(is_in_name);
-        if !is_name || taken.contains(&field.key) {
+        if !is_name(field.key) || taken.contains(&field.key) {
             let cause = format!("a parameter cannot be called `{}`", field.key);
             return Err(name.fault(cause, "give it a name of its own in capitals, such as WARPS"));
         }
@@ -32,23 +32,8 @@ impl Parameter {
         let values = values.filter(|values| !values.is_empty()).ok_or_else(|| {
             field.mistyped("a number or a list of them, and put other keys above [parameters]")
         })?;
-        Ok(Self { name, values })
+        Ok(Self { name, values, is_real: field.items().into_iter().any(Field::is_float) })
     }
-
-    /// Fails unless every value is a u32, as it must be for `purpose`.
-    pub(super) fn check_whole(&self, purpose: &str) -> Result<()> {
-        let Some(value) = self.values.iter().find(|&&value| f64::from(value as u32) != value)
-        else {
-            return Ok(());
-        };
-        let cause = format!("`{}` is {purpose}, and has the value {value}", self.name.value);
-        Err(self.name.fault(cause, "give it whole numbers that fit a u32"))
-    }
-}
-
-/// Whether `letter` can be part of a parameter's name.
-pub(super) fn is_in_name(letter: char) -> bool {
-    letter.is_ascii_alphanumeric() || letter == '_'
 }
 
 /// One value for each parameter. It is shown as `WARPS=4 COLUMNS=32`.
@@ -56,15 +41,14 @@ pub(super) fn is_in_name(letter: char) -> bool {
 pub struct Point(pub Vec<(String, f64)>);
 
 impl Point {
-    pub(super) fn scope(&self) -> Vec<(&str, f64)> {
-        self.0.iter().map(|(name, value)| (name.as_str(), *value)).collect()
-    }
-
-    /// `text`, with each parameter's value in place of its `{NAME}`.
-    pub(super) fn fill(&self, text: &str) -> String {
-        self.0.iter().fold(text.into(), |text, (name, value)| {
-            text.replace(&format!("{{{name}}}"), &value.to_string())
-        })
+    /// `parameters` are those that it has values for.
+    pub(super) fn scope(&self, parameters: &[Parameter]) -> Scope {
+        let pairs = self.0.iter().zip(parameters);
+        pairs
+            .map(|((name, value), one)| {
+                (name.as_str(), Number { value: *value, is_real: one.is_real })
+            })
+            .collect()
     }
 }
 
@@ -79,7 +63,7 @@ impl fmt::Display for Point {
 /// parameters, that is one empty point.
 pub(super) fn points(parameters: &[Parameter], constraints: &[Expression]) -> Result<Vec<Point>> {
     let mut points = vec![Point::default()];
-    for Parameter { name, values } in parameters {
+    for Parameter { name, values, .. } in parameters {
         if points.len() * values.len() > MOST_POINTS {
             let cause = format!("with `{}`, the sweep is past {MOST_POINTS} points", name.value);
             return Err(name.fault(cause, "list fewer values"));
@@ -93,7 +77,7 @@ pub(super) fn points(parameters: &[Parameter], constraints: &[Expression]) -> Re
     for constraint in constraints {
         let mut kept = Vec::new();
         for point in points {
-            kept.extend(constraint.holds(&point.scope())?.then_some(point));
+            kept.extend(constraint.holds(&point.scope(parameters))?.then_some(point));
         }
         if kept.is_empty() {
             return Err(constraint.fault("leaves nothing to run", "loosen it, or add values"));

@@ -1,18 +1,31 @@
-//! Where NVIDIA's libraries are installed, off the loader's own search path.
+//! Where NVIDIA's libraries and headers are installed, off the loader's own search path.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::LazyLock;
 
-/// The folders of toolkits, and then those of the PyPI wheels such as PyTorch brings.
-pub(super) static FOLDERS: LazyLock<Vec<PathBuf>> = LazyLock::new(|| {
+use spblock_cuda::code::cache_folder;
+use spblock_toolchain::nvidia::NVRTC;
+
+/// One header of each part of CUDA that kernels include. From PyPI, each is a wheel of its own.
+const LANDMARKS: [&str; 3] = ["cuda_fp16.h", "crt/mma.h", "cuda/std/cstdint"];
+
+/// Toolkits, then the PyPI wheels such as PyTorch brings, then those of `cargo xtask tools`.
+static ROOTS: LazyLock<Vec<PathBuf>> = LazyLock::new(|| {
     let toolkits = variables(&["CUDA_HOME", "CUDA_PATH", "CONDA_PREFIX"]);
     let toolkits = toolkits.chain(["/usr/local/cuda", "/opt/cuda"].map(PathBuf::from));
+    let fetched = NVRTC.map(|(name, version)| cache_folder().join(format!("{name}-{version}")));
     // A wheel unpacks to nvidia/cublas and the like; from CUDA 13 on, all go to nvidia/cu13.
-    let wheels = python_folders().flat_map(|folder| children(&folder.join("nvidia")));
+    let wheels =
+        python_folders().chain(fetched).flat_map(|folder| children(&folder.join("nvidia")));
+    toolkits.chain(wheels).collect()
+});
+
+/// The folders of libraries in those.
+pub(super) static FOLDERS: LazyLock<Vec<PathBuf>> = LazyLock::new(|| {
     let inside: &[_] = if cfg!(windows) { &["bin", "bin/x64"] } else { &["lib64", "lib"] };
     let mut folders = Vec::new();
-    for root in toolkits.chain(wheels) {
+    for root in ROOTS.iter() {
         for folder in inside.iter().map(|name| root.join(name)).filter(|folder| folder.is_dir()) {
             if !folders.contains(&folder) {
                 folders.push(folder);
@@ -21,6 +34,25 @@ pub(super) static FOLDERS: LazyLock<Vec<PathBuf>> = LazyLock::new(|| {
     }
     folders
 });
+
+/// The folders of CUDA's headers. Those that were installed with the file `library` come first.
+/// Also tells whether every part has been found.
+pub(super) fn include_folders(library: Option<&Path>) -> (Vec<PathBuf>, bool) {
+    let own = library.and_then(|file| file.ancestors().nth(2));
+    let wheels = own.and_then(Path::parent).filter(|parent| parent.ends_with("nvidia"));
+    let near = own.map(PathBuf::from).into_iter().chain(wheels.map(children).unwrap_or_default());
+    // Distributions put the headers among the system's, and conda under `targets`.
+    let roots = near.chain(ROOTS.iter().cloned()).chain([PathBuf::from("/usr")]);
+    let roots =
+        roots.flat_map(|root| [vec![root.clone()], children(&root.join("targets"))].concat());
+    let candidates: Vec<_> =
+        roots.flat_map(|root| ["include", "include/cccl"].map(|name| root.join(name))).collect();
+    let with = |header: &&str| candidates.iter().find(|folder| folder.join(header).is_file());
+    let mut folders: Vec<_> = LANDMARKS.iter().filter_map(with).cloned().collect();
+    let is_whole = folders.len() == LANDMARKS.len();
+    folders.dedup();
+    (folders, is_whole)
+}
 
 /// Where Python's packages are: in the active environment, and wherever `python3` looks.
 fn python_folders() -> impl Iterator<Item = PathBuf> {

@@ -1,4 +1,4 @@
-//! Finding cuBLAS and cuSPARSE at run time, and reading their status codes.
+//! Finding cuBLAS, cuSPARSE and NVRTC at run time, and reading their status codes.
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::error::Error as _;
@@ -7,18 +7,13 @@ use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
 use spblock_core::{Error, ErrorKind, Result};
-use spblock_cuda::driver::Gpu;
+use spblock_cuda::driver::capability_without_context;
 
 use super::folders::{FOLDERS, children};
 
 /// CUDA 11 brought row-major `cusparseSpMM`, and changed the meaning of an argument of
-/// `cublasGemmEx`. Both libraries took its number.
+/// `cublasGemmEx`. The libraries took its number.
 const OLDEST: c_int = 11;
-/// The major numbers in the libraries' file names, newest first.
-const MAJORS: [c_int; 3] = [13, 12, OLDEST];
-const REMEDY: &str = "put the lib64 folder of CUDA 11.3 or later on LD_LIBRARY_PATH, or install \
-                      the wheels nvidia-cublas-cu12 and nvidia-cusparse-cu12; \
-                      a V100 needs toolkit 12 or earlier";
 
 /// Declares a table of a library's C functions.
 macro_rules! functions {
@@ -47,6 +42,19 @@ pub(super) use functions;
 /// The functions that we call in one of the libraries.
 pub(super) trait Functions: Sized {
     const NAME: &str;
+    /// How to install it.
+    const REMEDY: &str = "put the lib64 folder of CUDA 11.3 or later on LD_LIBRARY_PATH, or install \
+                          the wheels nvidia-cublas-cu12 and nvidia-cusparse-cu12; \
+                          a V100 needs toolkit 12 or earlier";
+    /// The start of the file name of a library that it needs.
+    const HELPER: &str = "libnvJitLink.so.";
+    /// Whether the driver must be as new in its minor number too, to read what the library writes.
+    const EMITS_PTX: bool = false;
+
+    /// The versions in its file names, newest first.
+    fn numbers() -> [&'static str; 3] {
+        ["13", "12", "11"]
+    }
 
     /// The functions and the library's version, or the name of a function that is missing.
     ///
@@ -78,7 +86,7 @@ impl<F: Functions> Found<F> {
     /// loads. The loader's own search path comes first.
     pub(super) fn search() -> Self {
         let stem = F::NAME.to_lowercase();
-        let numbered = MAJORS.map(|major| match cfg!(windows) {
+        let numbered = F::numbers().map(|major| match cfg!(windows) {
             true => format!("{stem}64_{major}.dll"),
             false => format!("lib{stem}.so.{major}"),
         });
@@ -101,7 +109,7 @@ impl<F: Functions> Found<F> {
     }
 
     pub(super) fn get(&self) -> Result<&Library<F>> {
-        self.0.as_ref().map_err(|cause| Error::new(ErrorKind::Unsupported, cause, REMEDY))
+        self.0.as_ref().map_err(|cause| Error::new(ErrorKind::Unsupported, cause, F::REMEDY))
     }
 }
 
@@ -110,7 +118,8 @@ impl<F: Functions> Library<F> {
     fn load(path: &Path) -> std::result::Result<Self, Option<String>> {
         // SAFETY: files of these names are trusted to be NVIDIA's libraries.
         let open = |path: &Path| unsafe { libloading::Library::new(path) };
-        let helpers: Vec<_> = jit_linkers(path).iter().filter_map(|path| open(path).ok()).collect();
+        let helpers: Vec<_> =
+            helpers(path, F::HELPER).iter().filter_map(|path| open(path).ok()).collect();
         let file = open(path).map_err(|fault| {
             let message = fault.source().unwrap_or(&fault).to_string();
             // The loader starts its message with the file that it misses: this, or one it needs.
@@ -124,8 +133,9 @@ impl<F: Functions> Library<F> {
         if numbers[0] < OLDEST {
             return Err(Some(format!("{} {version} is too old", F::NAME)));
         }
+        let mismatch = mismatch(F::toolkit(numbers), F::EMITS_PTX.then_some(numbers[1]));
         let _files = [file].into_iter().chain(helpers).collect();
-        Ok(Self { functions, version, mismatch: mismatch(F::toolkit(numbers)), _files })
+        Ok(Self { functions, version, mismatch, _files })
     }
 
     /// The error for a call that returned `status`, which is of the class `kind`.
@@ -144,22 +154,26 @@ impl<F: Functions> Library<F> {
     }
 }
 
-/// The copies of libnvJitLink beside a library in a toolkit or a wheel. cuSPARSE needs it, and does
-/// not always look there; but the loader takes one that is loaded already.
-fn jit_linkers(library: &Path) -> Vec<PathBuf> {
+/// The files beside a library in a toolkit or a wheel whose names start with `name`. A library does
+/// not always look there for what it needs; but the loader takes one that is loaded already.
+fn helpers(library: &Path, name: &str) -> Vec<PathBuf> {
     let Some(folder) = library.parent().filter(|folder| folder.is_dir()) else { return Vec::new() };
     let files = [children(folder), children(&folder.join("../../nvjitlink/lib"))].concat();
-    let is_linker = |name: &std::ffi::OsStr| name.to_string_lossy().starts_with("libnvJitLink.so.");
-    files.into_iter().filter(|file| file.file_name().is_some_and(is_linker)).collect()
+    let is_helper = |file: &std::ffi::OsStr| file.to_string_lossy().starts_with(name);
+    files.into_iter().filter(|file| file.file_name().is_some_and(is_helper)).collect()
 }
 
 /// Completes "cuBLAS 13.0.0 is ...", if that `toolkit` does not suit the device or its driver.
-fn mismatch(toolkit: c_int) -> Option<String> {
-    let (gpu, driver) = (Gpu::open().ok()?, cust::CudaApiVersion::get().ok()?.major());
-    let need = if toolkit >= 13 && gpu.capability < 75 {
+/// This makes no context, as kernels are compiled before their process takes the device.
+fn mismatch(toolkit: c_int, minor: Option<c_int>) -> Option<String> {
+    let (capability, driver) =
+        (capability_without_context().ok()?, cust::CudaApiVersion::get().ok()?);
+    let need = if toolkit >= 13 && capability < 75 {
         "a V100 needs toolkit 12 or earlier".into()
-    } else if toolkit > driver {
-        format!("this driver needs toolkit {driver} or earlier")
+    } else if toolkit > driver.major() {
+        format!("this driver needs toolkit {} or earlier", driver.major())
+    } else if toolkit == driver.major() && minor > Some(driver.minor()) {
+        format!("this driver needs toolkit {toolkit}.{} or earlier", driver.minor())
     } else {
         return None;
     };

@@ -7,6 +7,7 @@ mod cusparse;
 mod folders;
 mod gemm;
 mod library;
+pub(crate) mod nvrtc;
 pub mod sys;
 
 use spblock_core::{Error, ErrorKind, Precision, Result};

@@ -25,7 +25,8 @@ pub struct KernelArgs {
     #[arg(long = "kernel", value_name = "FILE.toml")]
     pub manifests: Vec<PathBuf>,
 
-    /// Stop such a kernel after this many seconds [default: 60; on the emulator, never]
+    /// Stop such a kernel, or its `prepare`, after this many seconds [default: 60, but a kernel on
+    /// the emulator is never stopped]
     #[arg(long, value_name = "S", requires = "manifests", value_parser = crate::args::positive)]
     timeout: Option<usize>,
 }
@@ -62,7 +63,7 @@ pub struct Entrant {
     pub parameters: Vec<(String, f64)>,
     /// Absent if the manifest cannot be read.
     pub types: Option<Types>,
-    /// Absent if the kernel cannot be compiled, or does not match its manifest.
+    /// Of its main launch. Absent if the kernel cannot be compiled, or does not match its manifest.
     #[cfg(feature = "cuda")]
     pub ptx: Option<String>,
 }

@@ -19,7 +19,8 @@ use crate::console;
 use crate::outcome::{Outcome, Status};
 use crate::progress::Progress;
 
-/// How long a kernel has on a device, for its first run and all its timings together.
+/// How long a kernel has on a device, for its first run and all its timings together; and how
+/// long its `prepare` has.
 const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Every point of every manifest.
@@ -41,16 +42,18 @@ impl Kernels {
             kernels.add(path)?;
         }
         let faults = kernels.variants.iter().filter_map(|variant| variant.as_ref().err());
-        let mut faults: Vec<_> =
-            faults.filter(|error| !is_skip(error)).map(Error::to_string).collect();
+        let mut faults: Vec<_> = faults.filter(|error| !is_skip(error)).collect();
         let hopeless = !faults.is_empty() && faults.len() == kernels.variants.len();
-        // The points of a sweep often share one mistake.
-        faults.dedup();
-        faults.truncate(faults.len() - usize::from(hopeless));
+        // The points of a sweep often share one mistake, which each may put in other words.
+        faults.dedup_by_key(|error| (error.file(), error.line()));
+        let last = faults.pop_if(|_| hopeless);
         faults.iter().for_each(|fault| console::say("error", fault));
-        match kernels.variants.pop_if(|_| hopeless) {
-            Some(Err(last)) => Err(last),
-            _ => Ok(kernels),
+        let is_last = |variant: &Result<_>| {
+            variant.as_ref().err().zip(last).is_some_and(|(error, last)| std::ptr::eq(error, last))
+        };
+        match kernels.variants.iter().position(is_last) {
+            Some(index) => kernels.variants.swap_remove(index).map(|_| kernels),
+            None => Ok(kernels),
         }
     }
 
@@ -77,7 +80,7 @@ impl Kernels {
                 name: name.clone(),
                 parameters: point.0.clone(),
                 types: Some(manifest.types),
-                ptx: variant.as_ref().ok().map(|variant| variant.ptx.clone()),
+                ptx: variant.as_ref().ok().map(|variant| variant.code[variant.main()].ptx.clone()),
             }
         }));
         self.variants.extend(variants);
@@ -92,9 +95,10 @@ impl Kernels {
     pub fn run(&self, a: &Matrix, request: &Request) -> Vec<Outcome> {
         let ready: Vec<_> = self.variants.iter().flatten().collect();
         let (progress, mut outcomes) = (Progress::steps("your kernels", ready.len()), Vec::new());
+        let patience = self.timeout.unwrap_or(TIMEOUT);
         if std::env::var_os("SPBLOCK_EMULATOR_COUNTERS").is_some() {
             // The emulator writes that file from one process, and its context outlives a fault.
-            worker::measure(a, &ready, request, |message| match message {
+            worker::measure(a, &ready, request, patience, |message| match message {
                 Message::Launching { .. } => {}
                 Message::Done(outcome) => outcomes.push(*outcome),
             });
@@ -104,7 +108,7 @@ impl Kernels {
             let outcome = progress.step(&next.point.to_string(), || {
                 let running = match &mut worker {
                     Some(running) => running,
-                    None => worker.insert(Worker::start(a, waiting, request)?),
+                    None => worker.insert(Worker::start(a, waiting, request, patience)?),
                 };
                 running.next_outcome(self.timeout)
             });
@@ -112,9 +116,10 @@ impl Kernels {
             worker.take_if(|_| outcome.status != Status::Ok);
             outcomes.push(outcome);
         }
-        for outcome in outcomes.iter().filter(|outcome| outcome.note.contains('\n')) {
-            console::say("error", &outcome.note);
-        }
+        let mut notes: Vec<_> = outcomes.iter().map(|outcome| &outcome.note).collect();
+        notes.retain(|note| note.contains('\n'));
+        notes.dedup();
+        notes.iter().for_each(|note| console::say("error", note));
         let mut outcomes = outcomes.into_iter();
         let of = |variant: &Result<Variant>| match variant {
             Ok(_) => outcomes.next().expect("each that is ready has one"),
@@ -131,7 +136,12 @@ struct Worker {
 }
 
 impl Worker {
-    fn start(a: &Matrix, variants: &[&Variant], request: &Request) -> Result<Self> {
+    fn start(
+        a: &Matrix,
+        variants: &[&Variant],
+        request: &Request,
+        patience: Duration,
+    ) -> Result<Self> {
         let spawn = || {
             let mut command = Command::new(std::env::current_exe()?);
             command.arg(worker::COMMAND).args(request.blocking.flags().split_whitespace());
@@ -146,7 +156,7 @@ impl Worker {
                 messages.try_for_each(|message| sender.send(message)).ok();
             })?;
             let input = started.process.stdin.as_mut().expect("it is piped");
-            worker::write_job(input, a, variants, request).map(|()| started)
+            worker::write_job(input, a, variants, request, patience).map(|()| started)
         };
         spawn().map_err(|fault: io::Error| {
             let cause = format!("cannot start a process for the kernel: {fault}");
@@ -155,7 +165,7 @@ impl Worker {
     }
 
     fn next_outcome(&mut self, timeout: Option<Duration>) -> Result<Outcome> {
-        // Blocking and the f64 product may take as long as they need.
+        // Blocking and the f64 product may take as long as they need. The worker times `prepare`.
         let mut limit = Duration::MAX;
         let (cause, remedy) = loop {
             match self.messages.recv_timeout(limit) {

@@ -6,11 +6,12 @@
 use std::io::{self, BufRead, Read, Write};
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use clap::Parser;
 use serde::{Deserialize, Serialize};
 use spblock::{Error, ErrorKind, Matrix, Result};
-use spblock_bench::kernels::{Manifest, Variant};
+use spblock_bench::kernels::{Code, Manifest, Terms, Variant};
 use spblock_bench::{Cache, Conditions, Problem};
 use spblock_cuda::emulator;
 
@@ -54,6 +55,7 @@ struct Job {
     cold: bool,
     exhaustive: bool,
     repeat: usize,
+    patience: Duration,
     kernels: Vec<Kernel>,
 }
 
@@ -64,7 +66,7 @@ struct Kernel {
     manifest: String,
     /// Its place among the manifest's points.
     point: usize,
-    ptx: String,
+    code: Vec<Code>,
 }
 
 pub fn write_job(
@@ -72,12 +74,13 @@ pub fn write_job(
     a: &Matrix,
     variants: &[&Variant],
     request: &Request,
+    patience: Duration,
 ) -> io::Result<()> {
-    let kernel = |Variant { manifest, point, ptx }: &Variant| Kernel {
+    let kernel = |Variant { manifest, point, code }: &Variant| Kernel {
         path: manifest.path.to_string_lossy().into(),
         manifest: manifest.text.clone(),
         point: manifest.points.iter().position(|one| one == point).expect("it is the manifest's"),
-        ptx: ptx.clone(),
+        code: code.clone(),
     };
     let Conditions { storage, cache, exhaustive } = request.conditions;
     let job = Job {
@@ -87,6 +90,7 @@ pub fn write_job(
         cold: cache == Cache::Cold,
         exhaustive,
         repeat: request.repeat,
+        patience,
         kernels: variants.iter().copied().map(kernel).collect(),
     };
     input.write_all((serde_json::to_string(&job)? + "\n").as_bytes())?;
@@ -138,9 +142,9 @@ fn run(blocking: &BlockingArgs) -> Result<()> {
         // for the kernel.
         unsafe { libc::_exit(1) }
     });
-    let variant = |Kernel { path, manifest, point, ptx }| {
+    let variant = |Kernel { path, manifest, point, code }| {
         let manifest = Arc::new(Manifest::parse(Path::new(&path), &manifest)?);
-        Ok(Variant { point: manifest.points[point].clone(), manifest, ptx })
+        Ok(Variant { point: manifest.points[point].clone(), manifest, code })
     };
     let variants = job.kernels.into_iter().map(variant).collect::<Result<Vec<_>>>()?;
     let conditions = Conditions {
@@ -149,7 +153,7 @@ fn run(blocking: &BlockingArgs) -> Result<()> {
         exhaustive: job.exhaustive,
     };
     let request = Request { n: job.n, conditions, repeat: job.repeat, blocking };
-    measure(&a, &variants.iter().collect::<Vec<_>>(), &request, |message| {
+    measure(&a, &variants.iter().collect::<Vec<_>>(), &request, job.patience, |message| {
         let goes_on = !matches!(&message, Message::Done(done) if done.status != Status::Ok);
         // If the supervisor has gone, the thread above ends this process.
         writeln!(io::stdout(), "{MARK}{}", serde_json::json!(message)).ok();
@@ -160,17 +164,20 @@ fn run(blocking: &BlockingArgs) -> Result<()> {
     Ok(())
 }
 
-/// Measures each of `variants` in this process, and tells how it goes.
+/// Measures each of `variants` in this process, and tells how it goes. A `prepare` is stopped
+/// after `patience`.
 pub fn measure(
     a: &Matrix,
     variants: &[&Variant],
     request: &Request,
+    patience: Duration,
     mut tell: impl FnMut(Message),
 ) {
     let Request { n, conditions, repeat, blocking } = *request;
     if variants.is_empty() {
         return;
     }
+    let terms = Terms { blocking: blocking.blocking(), repeat, patience };
     let measured = conditions.random_b(a, n).and_then(|b| {
         let problem = Problem::under(conditions, a, b.view())?;
         for variant in variants {
@@ -178,8 +185,7 @@ pub fn measure(
                 || tell(Message::Launching { emulated: emulator::take_counters().is_some() });
             // SAFETY: the user has asked for this kernel to be run, and it is given only
             // addresses on the device.
-            let found =
-                unsafe { variant.measure(&problem, &blocking.blocking(), repeat, launching) };
+            let found = unsafe { variant.measure(&problem, &terms, launching) };
             tell(Message::Done(Outcome::new(found, !problem.checks_each_entry()).into()));
         }
         Ok(())
