@@ -6,6 +6,8 @@
 #![allow(missing_docs, reason = "only our own crates use it")]
 
 #[cfg(feature = "cuda")]
+mod dense;
+#[cfg(feature = "cuda")]
 mod gpu;
 #[cfg(feature = "cuda")]
 pub mod kernels;

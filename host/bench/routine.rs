@@ -11,8 +11,9 @@ use spblock_core::Result;
 use spblock_cuda::driver::{Doing, Gpu};
 use spblock_cuda::kernel::check_precision;
 
+use crate::dense::Dense;
 use crate::gpu::{self, OnDevice, Part};
-use crate::operands::{Dense, Setting};
+use crate::operands::Setting;
 use crate::{MainLaunch, Measurement, Problem, Trial, Types};
 
 /// Calls with their operands on the device.

@@ -23,7 +23,14 @@ fn launches(manifest: Edits, source: Edits) -> (Desk, Command) {
     ndarray_npy::write_npy(desk.path("scratch.npy"), &ndarray::Array2::<f32>::zeros((72, 40)))
         .unwrap();
     let words = "bench A.mtx --n 37 --precision f32 --repeat 1 --only launches,csr --json";
-    let command = desk.command(words, &["launches"]);
+    let mut command = desk.command(words, &["launches"]);
+    // A cache of its own, with the tools of the real one.
+    std::fs::create_dir(desk.path("cache")).unwrap();
+    let tools = spblock_cuda::code::cache_folder().read_dir().into_iter().flatten().flatten();
+    for tool in tools.filter(|tool| tool.file_name().to_string_lossy().starts_with("nvidia")) {
+        std::os::unix::fs::symlink(tool.path(), desk.path("cache").join(tool.file_name())).unwrap();
+    }
+    command.env("SPBLOCK_CACHE", desk.path("cache"));
     (desk, command)
 }
 
@@ -65,18 +72,36 @@ fn launches_share_a_module_and_take_every_type_until_a_header_changes() {
             found[1]["counters"].as_array().unwrap().iter().map(|launch| &launch["blocks"]);
         assert!(blocks.eq([72, 45].iter()), "{}", found[1]);
     }
-    // The cache must not hide this.
-    desk.write("headers/sign.h", "#define SIGN 1");
-    let (report, _) = faulty(&mut command).unwrap();
-    assert!(rows_of(&report, "launches").iter().all(|row| row["status"] == "wrong"));
+    // What the cache has is taken as it is, but only for the same headers.
+    for kept in desk.path("cache/compiled").read_dir().unwrap().flatten() {
+        let ptx = std::fs::read_to_string(kept.path()).unwrap();
+        std::fs::write(kept.path(), edited(&ptx, &[("ret;", "trap;")])).unwrap();
+    }
+    for (sign, status) in [(SIGN, "failed"), ("#define SIGN 1", "wrong")] {
+        desk.write("headers/sign.h", sign);
+        let (report, _) = faulty(&mut command).unwrap();
+        let statuses = rows_of(&report, "launches").into_iter().map(|row| &row["status"]);
+        assert!(statuses.eq([status; 2].iter()), "{report}");
+    }
+}
+
+#[test]
+fn without_nvrtc_the_row_says_how_to_install_it() {
+    let (desk, mut command) = launches(&[], &[]);
+    let out = run(command.env("SPBLOCK_CACHE", desk.path("empty")), 0).0;
+    let report = serde_json::from_str(&out).unwrap();
+    let row = rows_of(&report, "launches")[0];
+    if row["status"] == "ok" {
+        return crate::skip("it needs a machine without NVRTC");
+    }
+    assert!(row["note"].as_str().unwrap().contains("pip install nvidia-cuda-"), "{row}");
 }
 
 #[test]
 fn a_looser_bound_passes_what_it_covers_and_is_in_the_note() {
-    let slightly_off = [("1 / 3", "1.001 / 3")];
     for (bound, status) in [("2e-3", "ok"), ("5e-4", "wrong")] {
         let line = format!("bound = {bound}\nprecision");
-        let (_desk, mut command) = launches(&[slightly_off[0], ("precision", &line)], &[]);
+        let (_desk, mut command) = launches(&[("1 / 3", "1.001 / 3"), ("precision", &line)], &[]);
         let report: Value = serde_json::from_slice(&command.output().unwrap().stdout).unwrap();
         let row = rows_of(&report, "launches")[0];
         if row["status"] == "skipped" {

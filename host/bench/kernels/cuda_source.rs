@@ -117,7 +117,10 @@ impl<'a> Source<'a> {
             entries,
         };
         let kept = self.headers.as_ref().map(|headers| {
-            let key = cache::hash([format!("{} {program:?} {headers:?}", nvrtc.version())]);
+            // The PTX names its files from the root.
+            let place = std::path::absolute(self.path).ok();
+            let key =
+                cache::hash([format!("{} {place:?} {program:?} {headers:?}", nvrtc.version())]);
             cache_folder().join(format!("compiled/{key}.ptx"))
         });
         if let Some(compiled) = kept.as_ref().and_then(|file| recall(file, entries.len())) {

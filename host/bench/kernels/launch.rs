@@ -13,7 +13,8 @@ use super::call::Geometry;
 use super::operands::Operands;
 use super::signature::Entry;
 use super::{Code, Manifest, Variant};
-use crate::operands::{Dense, Setting};
+use crate::dense::Dense;
+use crate::operands::Setting;
 use crate::routine::{Foreign, Prepared, Routine};
 use crate::{MainLaunch, Measurement, Problem};
 

@@ -5,7 +5,7 @@ use spblock_core::Result;
 use super::document::{Field, Table};
 use super::expression::{Expression, Names};
 use super::scope::Scope;
-use crate::operands::{Arrangement, Order};
+use crate::dense::{Arrangement, Order};
 
 pub(super) const KEYS: [&str; 3] = ["b_order", "c_order", "pad"];
 const PADDED: [&str; 3] = ["rows", "cols", "n"];

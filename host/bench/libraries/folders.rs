@@ -14,12 +14,18 @@ const LANDMARKS: [&str; 3] = ["cuda_fp16.h", "crt/mma.h", "cuda/std/cstdint"];
 static ROOTS: LazyLock<Vec<PathBuf>> = LazyLock::new(|| {
     let toolkits = variables(&["CUDA_HOME", "CUDA_PATH", "CONDA_PREFIX"]);
     let toolkits = toolkits.chain(["/usr/local/cuda", "/opt/cuda"].map(PathBuf::from));
-    let fetched = NVRTC.map(|(name, version)| cache_folder().join(format!("{name}-{version}")));
-    // A wheel unpacks to nvidia/cublas and the like; from CUDA 13 on, all go to nvidia/cu13.
-    let wheels =
-        python_folders().chain(fetched).flat_map(|folder| children(&folder.join("nvidia")));
-    toolkits.chain(wheels).collect()
+    toolkits.chain(python_folders().flat_map(|folder| wheels(&folder))).chain(fetched()).collect()
 });
+
+/// A wheel unpacks to nvidia/cublas and the like; from CUDA 13 on, all go to nvidia/cu13.
+fn wheels(packages: &Path) -> Vec<PathBuf> {
+    children(&packages.join("nvidia"))
+}
+
+fn fetched() -> Vec<PathBuf> {
+    let folder = |(name, version): &(&str, &str)| cache_folder().join(format!("{name}-{version}"));
+    NVRTC.iter().flat_map(|wheel| wheels(&folder(wheel))).collect()
+}
 
 /// The folders of libraries in those.
 pub(super) static FOLDERS: LazyLock<Vec<PathBuf>> = LazyLock::new(|| {
@@ -39,8 +45,11 @@ pub(super) static FOLDERS: LazyLock<Vec<PathBuf>> = LazyLock::new(|| {
 /// Also tells whether every part has been found.
 pub(super) fn include_folders(library: Option<&Path>) -> (Vec<PathBuf>, bool) {
     let own = library.and_then(|file| file.ancestors().nth(2));
-    let wheels = own.and_then(Path::parent).filter(|parent| parent.ends_with("nvidia"));
-    let near = own.map(PathBuf::from).into_iter().chain(wheels.map(children).unwrap_or_default());
+    let together = match own {
+        Some(own) if own.starts_with(cache_folder()) => fetched(),
+        _ => own.and_then(|own| own.ancestors().nth(2)).map(wheels).unwrap_or_default(),
+    };
+    let near = own.map(PathBuf::from).into_iter().chain(together);
     // Distributions put the headers among the system's, and conda under `targets`.
     let roots = near.chain(ROOTS.iter().cloned()).chain([PathBuf::from("/usr")]);
     let roots =

@@ -7,7 +7,8 @@ use spblock_cuda::driver::{Buffer, Doing};
 
 use super::ALIGNED;
 use super::cublas::{Cublas, Gemm};
-use crate::operands::{Dense, Setting};
+use crate::dense::Dense;
+use crate::operands::Setting;
 use crate::routine::{Prepared, Routine};
 
 /// The streams of VBR-cuBLAS. A device has this many work queues by default, so more streams

@@ -11,7 +11,8 @@ use spblock_cuda::driver::Buffer;
 pub(super) use sys::SpmmAlgorithm as Algorithm;
 
 use super::sys::{self, DataType, IndexBase, IndexType};
-use crate::operands::{Dense, Setting};
+use crate::dense::Dense;
+use crate::operands::Setting;
 use crate::routine::Routine;
 pub(super) use calls::LIBRARY;
 use calls::{Calls, Owned, call};
