@@ -29,10 +29,15 @@ fn main() -> Result<ExitCode> {
         .measurement_time(Duration::from_millis(400))
         .configure_from_args();
     let columns = if common::is_smoke_test() { SMOKE_COLUMNS } else { COLUMNS };
-    let mut faults = 0;
+    let (filter, mut faults) = (common::name_filter(), 0);
     for sample in samples() {
         for &n in columns {
-            faults += compare(&mut criterion, &machine, &sample, n, &methods);
+            // Criterion would only leave the others untimed. They would still be compiled and run.
+            let name = |method: &Method| format!("{}/{}", group_name(&sample, n), id(method));
+            let wanted: Vec<_> = methods.iter().filter(|one| filter.is_match(&name(one))).collect();
+            if !wanted.is_empty() {
+                faults += compare(&mut criterion, &machine, &sample, n, &wanted);
+            }
         }
     }
     criterion.final_summary();
@@ -61,15 +66,23 @@ fn contestants(machine: &Machine) -> Result<Vec<Method>> {
     Ok(methods)
 }
 
+fn group_name(sample: &Sample, n: usize) -> String {
+    format!("gpu/{}/{n}", sample.name)
+}
+
+fn id(method: &Method) -> String {
+    format!("{method}/{}", method.precision())
+}
+
 /// Returns the number of methods that are wrong or have failed.
 fn compare(
     criterion: &mut Criterion,
     machine: &Machine,
     sample: &Sample,
     n: usize,
-    methods: &[Method],
+    methods: &[&Method],
 ) -> usize {
-    let name = format!("gpu/{}/{n}", sample.name);
+    let name = group_name(sample, n);
     let b = dense(sample.matrix.cols(), n);
     let problem = match Problem::new(&sample.matrix, b.view()) {
         Ok(problem) => problem,
@@ -84,7 +97,7 @@ fn compare(
         .throughput(Throughput::Elements(problem.flops() as u64));
     let mut faults = 0;
     for method in methods {
-        let id = format!("{method}/{}", method.precision());
+        let id = id(method);
         match problem.trial(method) {
             Ok(trial) if trial.measurement.is_wrong() => {
                 println!("{name}/{id}: WRONG: the error is {:.1e}", trial.measurement.error);

@@ -45,14 +45,21 @@ fn provide_ptx(shipped: &Path, out: &Path) -> Result<()> {
     files().try_for_each(|name| Ok(fs::write(out.join(name), read(&shipped.join(name))?)?))
 }
 
-/// .cargo/config.toml says `debug`, which a crate that depends on this one does not see.
+/// .cargo/config.toml says `development`, which a crate that depends on this one does not see.
+///
+/// `cargo bench` has the profile of `cargo install`. The feature tells them apart: it is turned on
+/// by a dev-dependency, and Cargo follows those only for tests, benchmarks and examples.
 fn wants_live() -> Result<bool> {
     println!("cargo::rerun-if-env-changed={LIVE}");
+    let is_debug = env::var("PROFILE")? == "debug";
     match env::var(LIVE).as_deref() {
         Ok("always") => Ok(true),
-        Ok("debug") => Ok(env::var("PROFILE")? == "debug"),
+        Ok("development") => Ok(is_debug || env::var_os("CARGO_FEATURE_DEVELOPMENT").is_some()),
+        Ok("debug") => Ok(is_debug),
         Ok("never") | Err(_) => Ok(false),
-        Ok(other) => Err(format!("{LIVE} is `{other}`; use always, debug or never").into()),
+        Ok(other) => {
+            Err(format!("{LIVE} is `{other}`; use always, development, debug or never").into())
+        }
     }
 }
 

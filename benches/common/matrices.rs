@@ -1,12 +1,15 @@
-//! The operands: generated matrices, or those in the folders that `SPBLOCK_MATRICES` names.
+//! The operands: generated matrices, or those that `SPBLOCK_MATRICES` names.
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
 
 use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use spblock::Matrix;
 use spblock::generate::Spec;
+use spblock::io::ReadOptions;
+use spblock::{Error, ErrorKind, Matrix, Result};
 use spblock_core::memory;
 
 use super::peers::Arrays;
@@ -26,7 +29,7 @@ pub struct Sample {
     pub matrix: Matrix,
     /// The same, as the peers and a product with no plan take it.
     pub arrays: Arrays,
-    /// The name of its folder; empty for a generated matrix.
+    /// The name of its folder or list; empty for a generated matrix.
     pub folder: String,
 }
 
@@ -52,35 +55,68 @@ impl Sample {
 pub fn samples() -> Vec<Sample> {
     match std::env::var_os("SPBLOCK_MATRICES") {
         _ if super::is_smoke_test() => SMALL.map(Sample::generated).into(),
-        Some(folders) if !folders.is_empty() => {
-            let read = |folder: PathBuf| {
-                read_folder(&folder).unwrap_or_else(|error| {
+        Some(named) if !named.is_empty() => {
+            let read = |argument: PathBuf| {
+                read_all(&argument).unwrap_or_else(|error| {
                     eprintln!("error: SPBLOCK_MATRICES cannot be used: {error}");
                     std::process::exit(1)
                 })
             };
-            std::env::split_paths(&folders).flat_map(read).collect()
+            arguments(&named).into_iter().flat_map(read).collect()
         }
         _ => FULL.map(Sample::generated).into(),
     }
 }
 
-/// The folder's matrices. One that cannot be read is left out with a warning.
-fn read_folder(folder: &Path) -> spblock::Result<Vec<Sample>> {
-    let label = folder.file_name().unwrap_or(folder.as_os_str()).to_string_lossy();
+/// Folders, files and `@FILE` lists are set apart as in `PATH`. URLs, specs and names in
+/// SuiteSparse have colons of their own, so where there is one, spaces set them all apart.
+fn arguments(named: &OsStr) -> Vec<PathBuf> {
+    let words = named.to_str().unwrap_or_default().split_whitespace();
+    match words.clone().any(|word| Spec::is_spec(word) || spblock_io::is_remote(Path::new(word))) {
+        true => words.map(PathBuf::from).collect(),
+        false => std::env::split_paths(named).collect(),
+    }
+}
+
+/// The matrices that `argument` names. One of several that cannot be read is left out with a warning.
+fn read_all(argument: &Path) -> Result<Vec<Sample>> {
+    let label = argument.file_name().unwrap_or(argument.as_os_str()).to_string_lossy();
     let mut samples: Vec<Sample> = Vec::new();
-    for (path, options) in spblock_io::read_folder(folder)? {
+    for (path, options) in spblock_io::expand(argument)? {
         let mut name = path.file_stem().unwrap_or_default().to_string_lossy();
-        if samples.iter().any(|sample| sample.name == name) {
+        if Spec::is_spec(&path.to_string_lossy()) || samples.iter().any(|other| other.name == name)
+        {
             name = path.to_string_lossy();
         }
-        match options.unwrap_or_default().read(&path).map(|loaded| loaded.matrix) {
+        match load(&path, &options.unwrap_or_default()) {
             Ok(matrix) if matrix.nnz() > 0 => samples.push(Sample::new(&name, matrix, &label)),
             Ok(_) => eprintln!("warning: left out {}: it has no nonzeros", path.display()),
+            Err(error) if path == argument => return Err(error),
             Err(error) => eprintln!("warning: left out {error}"),
         }
     }
     Ok(samples)
+}
+
+fn load(source: &Path, options: &ReadOptions) -> Result<Matrix> {
+    if let Some(spec) = source.to_str().filter(|text| Spec::is_spec(text) && !source.exists()) {
+        return spblock_io::adjust(options, spec.parse::<Spec>()?.generate()?);
+    }
+    let file = if spblock_io::is_remote(source) { download(source)? } else { source.into() };
+    Ok(options.read(file)?.matrix)
+}
+
+/// Has the command, which Cargo builds beside a benchmark, put `source` in the cache.
+fn download(source: &Path) -> Result<PathBuf> {
+    let file = option_env!("CARGO_BIN_EXE_spblock").and_then(|spblock| {
+        let mut command = Command::new(spblock);
+        command.args(["download", "--pattern", "--json"]).arg(source).stderr(Stdio::inherit());
+        let report: serde_json::Value =
+            serde_json::from_slice(&command.output().ok()?.stdout).ok()?;
+        report["files"][0].as_str().map(PathBuf::from)
+    });
+    let remedy = "see the message above; a download needs the feature `cli`";
+    file.ok_or_else(|| Error::new(ErrorKind::Io, "was not downloaded", remedy).in_file(source))
 }
 
 /// A row-major matrix of random values, allocated as the library allocates its results.

@@ -71,7 +71,7 @@ impl<P: OnDevice> Timer for Stopwatch<'_, P> {
         timing::total(stream, count, || product.enqueue(Part::Whole, stream))
     }
 
-    fn least(&mut self, repeat: usize) -> Result<Times> {
+    fn times(&mut self, repeat: usize) -> Result<Times> {
         let _current = self.gpu.enter()?;
         let (product, stream) = self.work.as_mut().expect("it is there until the drop");
         let has_parts = !product.is_only_its_kernel();
@@ -86,7 +86,8 @@ impl<P: OnDevice> Timer for Stopwatch<'_, P> {
         let main_kernel = has_parts.then(|| time(Part::MainKernel)).transpose()?;
         let whole = time(Part::Whole)?;
         let error = product.error(self.problem, stream)?;
-        Ok(Times { whole, main_kernel: main_kernel.or(Some(whole)), error })
+        let main_kernel = main_kernel.as_ref().unwrap_or(&whole).iter().min().copied();
+        Ok(Times { whole, main_kernel, error })
     }
 }
 

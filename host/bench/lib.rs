@@ -18,11 +18,14 @@ mod method;
 #[cfg(feature = "cuda")]
 mod operands;
 mod ours;
+#[cfg(feature = "cuda")]
+pub mod probe;
 mod reference;
 #[cfg(feature = "cuda")]
 mod routine;
 #[cfg(feature = "cuda")]
 pub mod sass;
+mod timings;
 mod trial;
 
 use half::{bf16, f16};
@@ -34,6 +37,7 @@ use spblock_core::{Element, Error, ErrorKind, Matrix, Precision, Result, generat
 pub use machine::Machine;
 pub use method::{CsrAlgorithm, Method, Types, methods};
 use reference::Reference;
+pub use timings::Timings;
 pub use trial::{MainLaunch, Measurement, Trial};
 
 /// What a GPU's L2 cache holds when a timed product starts.
@@ -122,7 +126,7 @@ impl<'a> Problem<'a> {
         }
     }
 
-    /// Verifies `method`, and takes the least of `repeat` timings.
+    /// Verifies `method`, and times it `repeat` times.
     pub fn measure(&self, method: &Method, repeat: usize) -> Result<Measurement> {
         self.trial(method)?.least_of(repeat)
     }

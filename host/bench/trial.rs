@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use spblock_core::{Precision, Result};
 
+use crate::Timings;
+
 /// What one method achieved on one [`Problem`](crate::Problem).
 #[derive(Clone, Debug)]
 pub struct Measurement {
@@ -11,8 +13,12 @@ pub struct Measurement {
     pub method: String,
     /// What A and B were rounded to.
     pub precision: Precision,
-    /// The time of one whole product. There is none on the emulator, nor for a wrong result.
+    /// The least time of one whole product. There is none on the emulator, nor for a wrong result.
     pub seconds: Option<f64>,
+    /// The median of the same timings.
+    pub median_seconds: Option<f64>,
+    /// See [`Timings::spread`].
+    pub spread: Option<f64>,
     /// On a GPU, the time of its main kernel alone.
     pub kernel_seconds: Option<f64>,
     /// The time from CSR on the host to being ready to multiply. On the emulator there is none, but
@@ -50,6 +56,8 @@ impl Measurement {
             method: method.into(),
             precision,
             seconds: None,
+            median_seconds: None,
+            spread: None,
             kernel_seconds: None,
             plan_seconds: Some(plan_time.as_secs_f64()),
             error: f64::INFINITY,
@@ -69,7 +77,8 @@ impl Measurement {
 
 /// What a timer finds.
 pub(crate) struct Times {
-    pub(crate) whole: Duration,
+    pub(crate) whole: Vec<Duration>,
+    /// The least.
     pub(crate) main_kernel: Option<Duration>,
     /// The error of the last product, or 0 if the timer does not check it.
     pub(crate) error: f64,
@@ -80,10 +89,9 @@ pub(crate) trait Timer {
     /// The time of `count` products in a row.
     fn total(&mut self, count: u64) -> Result<Duration>;
 
-    /// The least of `repeat` timings of one product.
-    fn least(&mut self, repeat: usize) -> Result<Times> {
-        let whole = (1..repeat)
-            .try_fold(self.total(1)?, |least, _| self.total(1).map(|time| time.min(least)))?;
+    /// `repeat` timings of one product.
+    fn times(&mut self, repeat: usize) -> Result<Times> {
+        let whole = (0..repeat.max(1)).map(|_| self.total(1)).collect::<Result<_>>()?;
         Ok(Times { whole, main_kernel: None, error: 0.0 })
     }
 }
@@ -119,19 +127,20 @@ impl<'a> Trial<'a> {
         Ok(time.filter(|_| !self.emulated))
     }
 
-    /// Puts the least of `repeat` timings in the measurement. As with [`Self::time`], the emulator
+    /// Puts what `repeat` timings come to in the measurement. As with [`Self::time`], the emulator
     /// runs them and gives none. On a GPU the last product is verified too, since a kernel with a
     /// race, or one that spoils its operands, may be right only the first time.
     pub fn take_times(&mut self, repeat: usize) -> Result<()> {
         if self.measurement.is_wrong() {
             return Ok(());
         }
-        let (times, found) = (self.timer.least(repeat)?, &mut self.measurement);
+        let (times, found) = (self.timer.times(repeat)?, &mut self.measurement);
         if times.error > found.bound {
             found.error = times.error;
             found.detail += ", right the first time but not when run again";
-        } else if !self.emulated {
-            found.seconds = Some(times.whole.as_secs_f64());
+        } else if let Some(timings) = Timings::of(&times.whole).filter(|_| !self.emulated) {
+            found.seconds = Some(timings.least);
+            (found.median_seconds, found.spread) = (Some(timings.median), timings.spread);
             found.kernel_seconds = times.main_kernel.map(|time| time.as_secs_f64());
         }
         Ok(())
@@ -174,8 +183,8 @@ mod tests {
                 Ok(Duration::ZERO)
             }
 
-            fn least(&mut self, _: usize) -> Result<Times> {
-                Ok(Times { whole: Duration::ZERO, main_kernel: None, error: 0.5 })
+            fn times(&mut self, _: usize) -> Result<Times> {
+                Ok(Times { whole: vec![Duration::ZERO], main_kernel: None, error: 0.5 })
             }
         }
         let found = measured(0.0, false, Spoiler);

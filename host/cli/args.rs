@@ -12,12 +12,13 @@ use spblock_io::Output;
 
 use crate::console::{self, count};
 use crate::progress::Progress;
+use crate::remote::Remote;
 
 /// One matrix, and how to read it.
 #[derive(clap::Args)]
 pub struct Input {
-    /// A file, `-` for standard input, or a spec such as `rmat:scale=14,degree=16` or
-    /// `blocked:n=8192,block=64,theta=0.1,rho=0.2`
+    /// A file, `-` for standard input, a URL, `suitesparse:GROUP/NAME`, or a spec such as
+    /// `rmat:scale=14,degree=16` or `blocked:n=8192,block=64,theta=0.1,rho=0.2`
     pub matrix: PathBuf,
 
     #[command(flatten)]
@@ -26,7 +27,11 @@ pub struct Input {
 
 impl Input {
     pub fn load(&self) -> Result<Operand> {
-        self.reading.load(&self.matrix)
+        if spblock_io::list_file(&self.matrix).is_some() {
+            let cause = format!("{} is a list, and this command takes one", self.matrix.display());
+            return Err(usage(cause + " matrix", "name one, or use `spblock bench`"));
+        }
+        self.reading.load_listed(&self.matrix, None)
     }
 }
 
@@ -69,20 +74,19 @@ impl Reading {
             .maybe(self.shape, |options, (rows, cols)| options.shape(rows, cols))
     }
 
-    /// Reads the file, or generates the spec, that `source` names.
-    pub fn load(&self, source: &Path) -> Result<Operand> {
-        let Some(spec) = source.to_str().filter(|text| Spec::is_spec(text) && !source.exists())
-        else {
-            return Operand::read(source, &self.options());
-        };
-        if self.base.is_some() || self.shape.is_some() || self.read_as.is_some() {
+    /// Reads, downloads or generates `source`. Flags from its list take the place of these.
+    pub fn load_listed(&self, source: &Path, listed: Option<&ReadOptions>) -> Result<Operand> {
+        let describes_file = self.base.is_some() || self.shape.is_some() || self.read_as.is_some();
+        if describes_file && listed.is_none() && spec_in(source).is_some() {
             let cause = "--base, --shape and --read-as describe files";
             return Err(usage(cause, "leave them out for a spec"));
         }
-        let mut operand = Operand::generate(&spec.parse()?)?;
-        operand.matrix = spblock_io::adjust(&self.options(), operand.matrix)?;
-        Ok(operand)
+        Operand::load(source, listed.unwrap_or(&self.options()))
     }
+}
+
+fn spec_in(source: &Path) -> Option<&str> {
+    source.to_str().filter(|text| Spec::is_spec(text) && !source.exists())
 }
 
 /// A sparse matrix and where it came from.
@@ -95,9 +99,21 @@ pub struct Operand {
 }
 
 impl Operand {
-    /// Reads a file and prints the reader's warnings.
-    pub fn read(path: &Path, options: &ReadOptions) -> Result<Self> {
-        let name = Self::name_of(path);
+    /// Reads, downloads or generates `source`, and prints the reader's warnings.
+    pub fn load(source: &Path, options: &ReadOptions) -> Result<Self> {
+        if let Some(spec) = spec_in(source) {
+            let mut operand = Self::generate(&spec.parse()?)?;
+            operand.matrix = spblock_io::adjust(options, operand.matrix)?;
+            return Ok(operand);
+        }
+        let read = |path: &Path| Self::read(path, Self::name_of(source), options);
+        match Remote::of(source)? {
+            Some(remote) => remote.read(read),
+            None => read(source),
+        }
+    }
+
+    fn read(path: &Path, name: String, options: &ReadOptions) -> Result<Self> {
         let loaded = Progress::during(&format!("reading {name}"), || options.read(path))?;
         loaded.warnings.iter().for_each(|warning| console::say("warning", warning));
         Ok(Self {

@@ -3,9 +3,12 @@
 mod args;
 mod bench;
 mod block;
+mod compare;
 mod conditions;
 mod console;
 mod curve;
+mod doctor;
+mod download;
 mod generate;
 mod info;
 mod kernels;
@@ -13,8 +16,10 @@ mod multiply;
 mod outcome;
 mod plot;
 mod progress;
+mod remote;
 mod reproduce;
 mod selection;
+mod sheet;
 mod storage;
 mod tune;
 
@@ -52,11 +57,14 @@ const EXAMPLE: &str = "Example:
 enum Command {
     Info(info::Args),
     Generate(generate::Args),
+    Download(download::Args),
     Block(block::Args),
     Multiply(multiply::Args),
     Curve(curve::Args),
     Bench(bench::Args),
     Tune(tune::Args),
+    Compare(compare::Args),
+    Doctor(doctor::Args),
     Reproduce(reproduce::Args),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  spblock completions bash > spblock.bash")]
@@ -101,11 +109,14 @@ fn run(cli: Cli) -> Result<()> {
     match &cli.command {
         Command::Info(args) => info::run(args, console),
         Command::Generate(args) => generate::run(args, console),
+        Command::Download(args) => download::run(args, console),
         Command::Block(args) => block::run(args, console),
         Command::Multiply(args) => multiply::run(args, console),
         Command::Curve(args) => curve::run(args, console),
         Command::Bench(args) => bench::run(args, console),
         Command::Tune(args) => tune::run(args, console),
+        Command::Compare(args) => compare::run(args, console),
+        Command::Doctor(args) => doctor::run(args, console),
         Command::Reproduce(args) => reproduce::run(args, console),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -73,6 +73,10 @@ pub struct Args {
     #[arg(long, value_name = "NAME")]
     tile: Option<String>,
 
+    /// Take the format, tile shape and blocking from a file that `tune --save` wrote
+    #[arg(long, value_name = "FILE")]
+    tuning: Option<PathBuf>,
+
     /// Show the least time of this many products, after one to warm up
     #[arg(long, value_name = "R", default_value_t = 3, value_parser = positive)]
     repeat: usize,
@@ -109,7 +113,12 @@ impl Args {
 
 pub fn run(args: &Args, console: &Console) -> Result<()> {
     let console = &console.beside(args.output.as_deref())?;
-    let inputs = [Some(args.input.matrix.as_path()), args.dense(), args.groups.as_deref()];
+    let inputs = [
+        Some(args.input.matrix.as_path()),
+        args.dense(),
+        args.groups.as_deref(),
+        args.tuning.as_deref(),
+    ];
     protect_inputs(&[args.output.as_deref()], &inputs)?;
     if inputs.iter().filter(|&&path| path == Some(Path::new("-"))).count() > 1 {
         return Err(usage("standard input is named twice", "give `-` for one file only"));
@@ -140,6 +149,7 @@ fn multiply<T: Element>(args: &Args, console: &Console) -> Result<()> {
         .n(n)
         .maybe(args.precision, PlanOptions::precision)
         .maybe(args.tile.clone(), PlanOptions::tile)
+        .maybe(args.tuning.clone(), PlanOptions::tuning)
         .maybe(groups, PlanOptions::grouping);
 
     let (plan, plan_time) = Progress::blocking("planning", args.blocking.blocking(), |blocking| {
@@ -162,6 +172,9 @@ fn multiply<T: Element>(args: &Args, console: &Console) -> Result<()> {
 
     let mut report = operand.report();
     describe(plan.choice(), n, &mut report);
+    let not_tuned = &plan.choice().not_tuned;
+    not_tuned.iter().for_each(|cause| say("warning", format!("not tuned, since {cause}")));
+    report.keys(json!({ "tuned": args.tuning.is_some() && not_tuned.is_none() }));
     let time = time.map(|time| time.as_secs_f64());
     let gflops = time.map(|time| 2e-9 * a.nnz() as f64 * n as f64 / time.max(1e-9));
     let [device_time, jit_time] =

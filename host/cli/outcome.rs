@@ -28,6 +28,8 @@ pub struct Outcome {
     /// The kernel that ran, or the reason why none did.
     pub note: String,
     pub seconds: Option<f64>,
+    pub median_seconds: Option<f64>,
+    pub spread: Option<f64>,
     pub kernel_seconds: Option<f64>,
     pub plan_seconds: Option<f64>,
     /// Absent if it is infinite, for which JSON has no number.
@@ -55,6 +57,8 @@ impl Outcome {
                 status: if found.is_wrong() { Status::Wrong } else { Status::Ok },
                 note: found.detail,
                 seconds: found.seconds,
+                median_seconds: found.median_seconds,
+                spread: found.spread,
                 kernel_seconds: found.kernel_seconds,
                 plan_seconds: found.plan_seconds,
                 error: Some(found.error).filter(|error| error.is_finite()),

@@ -15,6 +15,8 @@ const REDRAW: Duration = Duration::from_millis(200);
 const SPINNER: &str = "{spinner} {prefix} ({elapsed})";
 const STEPS: &str = "{prefix} [{bar:24}] {pos}/{len} ({elapsed}) {wide_msg}";
 const FRACTION: &str = "{prefix} [{bar:24}] {percent}% ({elapsed})";
+const BYTES: &str = "{prefix} [{bar:24}] {bytes}/{total_bytes} ({eta} left)";
+const UNCOUNTED_BYTES: &str = "{spinner} {prefix} {bytes} ({elapsed})";
 
 static SCREEN: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
@@ -42,6 +44,15 @@ impl Progress {
     /// A bar of `total` steps.
     pub fn steps(label: &str, total: usize) -> Self {
         Self::new(label, STEPS, total as u64)
+    }
+
+    /// A bar of `total` bytes, or a count of them if the total is not known.
+    pub fn bytes(label: &str, total: Option<u64>) -> Self {
+        Self::new(label, if total.is_some() { BYTES } else { UNCOUNTED_BYTES }, total.unwrap_or(0))
+    }
+
+    pub fn advance(&self, count: u64) {
+        self.bar.inc(count);
     }
 
     /// Counts one step once `work` has run.

@@ -123,6 +123,12 @@ impl Error {
         self.0.kind
     }
 
+    /// The two texts apart.
+    #[doc(hidden)]
+    pub fn cause_and_remedy(&self) -> (String, String) {
+        (self.0.cause.to_string(), self.0.remedy.to_string())
+    }
+
     /// The file at fault, if any.
     pub fn file(&self) -> Option<&Path> {
         self.0.file.as_deref()

@@ -26,10 +26,10 @@ pub struct Gpu {
     pub name: String,
     /// The compute capability times ten: 70 for a V100, 80 for an A100.
     pub capability: u32,
-    pub(crate) multiprocessors: u32,
+    pub multiprocessors: u32,
     /// The most shared memory that a block can opt in to.
     pub shared_limit: u32,
-    pub(crate) l2_bytes: u32,
+    pub l2_bytes: u32,
     /// The multiprocessors' peak clock.
     pub(crate) clock_khz: u32,
     /// The peak bandwidth of device memory.

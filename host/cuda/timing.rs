@@ -29,25 +29,25 @@ const LARGEST_BATCH: u32 = 100;
 /// waits for the stream, would otherwise wait for ever.
 const GATE_LIMIT: Duration = Duration::from_millis(20);
 
-/// The time of one product whose operands the one before has left in the L2 cache: the least, over
-/// `repeat` batches, of the mean of a batch.
+/// `repeat` timings of a product whose operands the one before has left in the L2 cache. Each is
+/// the mean of a batch.
 pub fn warm(
     stream: &Stream,
     repeat: usize,
     mut enqueue: impl FnMut() -> Result<()>,
-) -> Result<Duration> {
+) -> Result<Vec<Duration>> {
     warm_up(stream, &mut enqueue)?;
     let size = batch_size(batch(stream, 1, &mut enqueue)?);
-    least(repeat, || Ok(batch(stream, size, &mut enqueue)? / size))
+    repeated(repeat, || Ok(batch(stream, size, &mut enqueue)? / size))
 }
 
-/// The least time of `repeat` single products, each of which finds nothing in the L2 cache.
+/// The times of `repeat` single products, each of which finds nothing in the L2 cache.
 pub fn cold(
     gpu: &Arc<Gpu>,
     stream: &Stream,
     repeat: usize,
     mut enqueue: impl FnMut() -> Result<()>,
-) -> Result<Duration> {
+) -> Result<Vec<Duration>> {
     let l2_bytes = CurrentContext::get_device()
         .and_then(|device| device.get_attribute(DeviceAttribute::L2CacheSize))
         .doing("asking about the device")?;
@@ -55,7 +55,7 @@ pub fn cold(
     let words = 2 * l2_bytes as usize / size_of::<u32>();
     let filler = gpu.allocate((words * size_of::<u32>()) as u128, "flushing the L2 cache")?;
     warm_up(stream, &mut enqueue)?;
-    least(repeat, || {
+    repeated(repeat, || {
         let gate = Gate::close(stream)?;
         // SAFETY: the buffer has that many words, and freeing it waits for the work that uses it.
         unsafe { sys::cuMemsetD32Async(filler.address(), 0, words, stream.as_inner()) }
@@ -84,8 +84,9 @@ fn warm_up(stream: &Stream, enqueue: &mut impl FnMut() -> Result<()>) -> Result<
     Ok(())
 }
 
-fn least(repeat: usize, mut time: impl FnMut() -> Result<Duration>) -> Result<Duration> {
-    (1..repeat).try_fold(time()?, |least, _| Ok(least.min(time()?)))
+/// At least one.
+fn repeated(repeat: usize, time: impl FnMut() -> Result<Duration>) -> Result<Vec<Duration>> {
+    std::iter::repeat_with(time).take(repeat.max(1)).collect()
 }
 
 fn batch_size(one_product: Duration) -> u32 {

@@ -102,18 +102,23 @@ fn read_index(source: Source, folder: &Path) -> Result<Vec<(PathBuf, Option<Read
     };
     let listed = rows[1..].iter().map(|(line, cells)| {
         let cell = |place: Option<usize>| place.and_then(|at| cells.get(at)).map_or("", |s| &**s);
-        let options = parse_flags(cell(flags)).ok_or_else(|| {
-            let cause = format!("the flags {} are not understood", quote(cell(flags)));
-            let remedy = "use --pattern, --symmetrize, --transpose, --base 0|1, --shape MxK and \
-                          --read-as FORMAT";
-            malformed(cause, remedy).at_line(*line)
-        })?;
+        let options = parse_flags(cell(flags)).map_err(|error| error.at_line(*line))?;
         Ok((folder.join(cell(Some(file))), Some(options)))
     });
     listed.collect()
 }
 
-fn parse_flags(flags: &str) -> Option<ReadOptions> {
+/// The command's flags for reading, as an index or a list has them.
+pub(crate) fn parse_flags(flags: &str) -> Result<ReadOptions> {
+    options_of(flags).ok_or_else(|| {
+        let cause = format!("the flags {} are not understood", quote(flags.trim()));
+        let remedy = "use --pattern, --symmetrize, --transpose, --base 0|1, --shape MxK and \
+                      --read-as FORMAT";
+        malformed(cause, remedy)
+    })
+}
+
+fn options_of(flags: &str) -> Option<ReadOptions> {
     let mut words = flags.split([' ', '=']).filter(|word| !word.is_empty());
     let mut options = ReadOptions::default();
     while let Some(flag) = words.next() {

@@ -4,6 +4,7 @@
 mod buffers;
 mod operator;
 mod select;
+pub mod tuning;
 mod view;
 
 use std::fmt;
@@ -26,7 +27,7 @@ pub struct Plan<T: Element = f32> {
     shape: (usize, usize),
     fingerprint: u64,
     engine: Box<dyn Engine<T>>,
-    /// Takes the place of the engine's own choice where a GPU was wanted and did not open.
+    /// Takes the place of the engine's own choice where there is more to say than the engine knows.
     fallback: Option<Choice>,
 }
 

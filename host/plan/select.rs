@@ -4,12 +4,14 @@ use spblock_core::backend::Engine;
 use spblock_core::matrix::Csr;
 use spblock_core::{Choice, Device, Element, Error, ErrorKind, PlanOptions, Precision, Result};
 #[cfg(feature = "cuda")]
-use spblock_cuda::driver::Gpu;
+use spblock_cuda::{driver::Gpu, kernel::TileShape};
+
+use crate::tuning::Advice;
 
 /// A matrix made ready by one back end.
 pub(crate) struct Selected<T: Element> {
     pub(crate) engine: Box<dyn Engine<T>>,
-    /// Where `Device::Auto` could not open a GPU, the engine's choice with the reason for that.
+    /// The engine's choice, with why there is no GPU and what became of a tuning file, if either applies.
     pub(crate) fallback: Option<Choice>,
 }
 
@@ -20,13 +22,27 @@ pub(crate) fn engine<T: Element>(a: Csr<T::Sum>, options: &PlanOptions) -> Resul
         grouping.check_rows(a.sparsity().rows())?;
     }
     check_precision::<T>(options)?;
+    let mut advice = Advice::read(options)?;
+    let mut selected = on_any_device(a, options, advice.as_mut())?;
+    if let Some(advice) = advice {
+        advice.explain(selected.fallback.get_or_insert_with(|| selected.engine.choice().clone()));
+    }
+    Ok(selected)
+}
+
+#[cfg_attr(not(feature = "cuda"), allow(unused_variables))]
+fn on_any_device<T: Element>(
+    a: Csr<T::Sum>,
+    options: &PlanOptions,
+    advice: Option<&mut Advice>,
+) -> Result<Selected<T>> {
     // Why no GPU is used, where one was looked for.
     let no_gpu: Option<Error> = match options.device {
         #[cfg(feature = "cuda")]
-        Device::Cuda => return on_gpu(Gpu::open()?, a, options),
+        Device::Cuda => return on_gpu(Gpu::open()?, a, options, advice),
         #[cfg(feature = "cuda")]
         Device::Auto if spblock_cuda::is_suitable::<T>(options) => match Gpu::open() {
-            Ok(gpu) => return on_gpu(gpu, a, options),
+            Ok(gpu) => return on_gpu(gpu, a, options, advice),
             Err(error) => Some(error),
         },
         #[cfg(not(feature = "cuda"))]
@@ -50,7 +66,13 @@ fn on_gpu<T: Element>(
     gpu: std::sync::Arc<Gpu>,
     a: Csr<T::Sum>,
     options: &PlanOptions,
+    advice: Option<&mut Advice>,
 ) -> Result<Selected<T>> {
+    let (storage, precision) = (T::PRECISION, spblock_cuda::engine::precision::<T>(options));
+    let check = |tile: &str| TileShape::named(tile)?.check(&gpu, (storage, precision));
+    let tuned = advice
+        .map(|advice| advice.apply(options, (&gpu.name, storage, precision), a.sparsity(), check));
+    let options = tuned.as_ref().unwrap_or(options);
     Ok(Selected { engine: spblock_cuda::engine(gpu, a, options)?, fallback: None })
 }
 

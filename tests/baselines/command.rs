@@ -22,7 +22,7 @@ fn the_table_has_every_column_and_format() {
         .collect();
     assert_eq!(
         table[0].join(" "),
-        "N method precision time GFLOP/s speed-up plan repaid in error note"
+        "N method precision time median spread GFLOP/s speed-up plan repaid in error note"
     );
     assert_eq!(
         table[1..].iter().map(|row| row[1]).collect::<Vec<_>>(),

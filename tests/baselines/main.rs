@@ -12,6 +12,8 @@ mod declarations;
 #[cfg(all(feature = "cli", feature = "cuda"))]
 mod desk;
 #[cfg(all(feature = "cli", feature = "cuda"))]
+mod doctor;
+#[cfg(all(feature = "cli", feature = "cuda"))]
 mod kernels;
 #[cfg(all(feature = "cli", feature = "cuda", target_os = "linux"))]
 mod loading;
@@ -27,6 +29,8 @@ mod stand_ins;
 mod support;
 #[cfg(all(feature = "cli", feature = "cuda"))]
 mod tune;
+#[cfg(all(feature = "cli", feature = "cuda"))]
+mod tuning;
 
 /// Whether the GPU is the emulator. If not, the calling test is reported as skipped.
 #[cfg(feature = "cuda")]

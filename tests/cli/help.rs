@@ -2,8 +2,20 @@
 
 use crate::Desk;
 
-const COMMANDS: [&str; 9] =
-    ["info", "generate", "block", "multiply", "curve", "bench", "tune", "reproduce", "completions"];
+const COMMANDS: [&str; 12] = [
+    "info",
+    "generate",
+    "block",
+    "multiply",
+    "curve",
+    "bench",
+    "tune",
+    "reproduce",
+    "completions",
+    "download",
+    "compare",
+    "doctor",
+];
 
 #[test]
 fn each_command_has_an_example_of_itself() {

@@ -3,11 +3,14 @@
 mod blocking;
 #[path = "../common/mod.rs"]
 mod common;
+mod doctor;
+mod downloads;
 mod errors;
 mod habits;
 mod help;
 mod multiply;
 mod reproduce;
+mod runs;
 
 use std::path::PathBuf;
 use std::process::{Command, Output};

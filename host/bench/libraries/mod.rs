@@ -73,7 +73,7 @@ pub(crate) fn versions(emulated: bool) -> [Option<String>; 3] {
 }
 
 /// The release of the driver, where the system tells it, and the CUDA version that it supports.
-fn driver_version(emulated: bool) -> Option<String> {
+pub fn driver_version(emulated: bool) -> Option<String> {
     let version = cust::CudaApiVersion::get().ok()?;
     let cuda = format!("CUDA {}.{}", version.major(), version.minor());
     let release = std::fs::read_to_string("/sys/module/nvidia/version").ok().filter(|_| !emulated);

@@ -1,23 +1,32 @@
 //! `spblock bench`.
 
+mod journal;
+mod measure;
 mod report;
 mod row;
+mod sources;
+mod summary;
 
 use std::path::PathBuf;
 
-use spblock::io::ReadOptions;
 use spblock::{Device, Precision, Result};
-use spblock_bench::{Conditions, Machine, Method, Problem, methods};
+use spblock_bench::{Machine, Method, methods};
 
-use crate::args::{BlockingArgs, Operand, Reading, named, positive, protect_inputs, usage};
+use crate::args::{Reading, named, positive, protect_inputs, usage};
 use crate::conditions::ConditionArgs;
-use crate::console::{self, Console};
-use crate::kernels::{Entrant, KernelArgs, Kernels, Request};
-use crate::outcome::{Outcome, verdict};
+use crate::console::{self, Console, Report};
+use crate::kernels::{Entrant, KernelArgs, Kernels};
+use crate::outcome::verdict;
+use crate::plot::PlotFile;
 use crate::progress::Progress;
 use crate::selection::select;
-use report::Results;
-use row::{Case, Row};
+use journal::Journal;
+use measure::Bench;
+use report::{Results, setting};
+use row::Row;
+use sources::Source;
+use summary::Summary;
+pub use summary::geometric_mean;
 
 /// Verify and time every method on this machine, side by side
 ///
@@ -27,10 +36,11 @@ use row::{Case, Row};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   spblock bench rmat:scale=14,degree=16 --n 128,1024
-  spblock bench matrices/ --storage f16 --csv results.csv
+  spblock bench @matrices/suitesparse.txt --storage f16 --csv results.csv --plot results.svg
   spblock bench A.mtx --kernel mine.toml --only mine,cusparse")]
 pub struct Args {
-    /// Files, folders of files, or specs such as `rmat:scale=14,degree=16`
+    /// Files, folders, URLs, `suitesparse:GROUP/NAME`, specs such as `rmat:scale=14,degree=16`, or
+    /// `@FILE` for a list of these
     #[arg(value_name = "MATRIX", required = true)]
     matrices: Vec<PathBuf>,
 
@@ -56,13 +66,23 @@ pub struct Args {
     #[command(flatten)]
     conditions: ConditionArgs,
 
-    /// Show the least of this many timings, after a warm-up
+    /// Show the least, the median and the spread of this many timings, after a warm-up
     #[arg(long, value_name = "R", default_value_t = 10, value_parser = positive)]
     repeat: usize,
 
     /// Also write the rows, with the device and its versions, as CSV; `-` prints only that
+    ///
+    /// Each row is saved as it ends. If FILE exists, they go to FILE.partial until the run ends.
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
+
+    /// Keep the rows that an earlier run with this --csv has finished, and measure the rest
+    #[arg(long, requires = "csv")]
+    resume: bool,
+
+    /// Draw each method's speed-ups, as .svg or .png
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PlotFile>,
 
     #[command(flatten)]
     kernels: KernelArgs,
@@ -71,23 +91,16 @@ pub struct Args {
     reading: Reading,
 }
 
-/// A matrix to be read, with the flags that its folder's index gives it.
-struct Source {
-    path: PathBuf,
-    options: Option<ReadOptions>,
-    /// The matrix, if it has been read for users' kernels and is not to be read again.
-    kept: Option<Result<Operand>>,
-    /// For each N, the outcomes of users' kernels.
-    own: Vec<Vec<Outcome>>,
-}
-
 pub fn run(args: &Args, console: &Console) -> Result<()> {
     let console = console.beside(args.csv.as_deref())?;
     let conditions = args.conditions.with(&args.precision)?;
-    let mut sources = sources(&args.matrices)?;
+    let mut sources = Source::all(&args.matrices)?;
+    let lists = args.matrices.iter().map(|argument| spblock_io::list_file(argument));
     let inputs = sources.iter().map(|source| &source.path).chain(&args.kernels.manifests);
-    let inputs: Vec<_> = inputs.map(|path| Some(path.as_path())).collect();
-    protect_inputs(&[args.csv.as_deref()], &inputs)?;
+    let inputs: Vec<_> = inputs.map(|path| Some(path.as_path())).chain(lists).collect();
+    protect_inputs(&[args.csv.as_deref(), args.plot.as_ref().map(PlotFile::path)], &inputs)?;
+    let journal = Journal::open(args.csv.as_deref(), args.resume)?;
+    let mut bench = Bench { conditions, repeat: args.repeat, journal };
     let device = args.device()?;
     // Users' kernels, which are for a GPU, run before this process starts the device.
     let start = || Progress::during("starting the device", || Machine::detect(device));
@@ -98,32 +111,33 @@ pub fn run(args: &Args, console: &Console) -> Result<()> {
     let selected = select("--only", &args.only, &names)?;
     let kernels = Kernels::load(&args.kernels.only(&selected))?;
     if !kernels.entrants().is_empty() {
-        args.run_kernels(&kernels, conditions, &mut sources);
+        bench.journal.describe(setting(None, conditions))?;
+        args.run_kernels(&mut bench, &kernels, &mut sources);
     }
 
     let machine = started.map_or_else(start, Ok)?;
+    bench.journal.describe(setting(Some(&machine), conditions))?;
     let mut methods = args.methods(device, conditions.storage, kernels.entrants());
     methods.retain(|method| args.only.is_empty() || selected.contains(&method.to_string()));
     let progress = Progress::steps("measuring", sources.len() * args.n.len() * methods.len());
     let (mut rows, alone) = (Vec::new(), sources.len() == 1);
     for mut source in sources {
-        let operand = match source.kept.take().unwrap_or_else(|| args.load(&source)) {
+        let operand = match source.kept.take().unwrap_or_else(|| source.load(&args.reading)) {
             Ok(operand) => operand,
             Err(error) if alone => return Err(error),
             Err(error) => {
-                rows.push(Row::unreadable(&source.path, &error));
+                rows.push(Row::unreadable(&source.name, &error));
                 continue;
             }
         };
         let mut own = source.own.into_iter();
         for &n in &args.n {
-            let case = Case::new(&operand, n);
-            let compared = args.compare(&operand, n, conditions, &methods, &progress);
-            let mut compared = compared.unwrap_or_else(|error| vec![Row::absent(&case, &error)]);
-            let own = kernels.entrants().iter().zip(own.next().unwrap_or_default());
-            compared.extend(own.map(|(entrant, outcome)| Row::of_kernel(&case, entrant, outcome)));
-            row::rate(&mut compared);
-            rows.extend(compared);
+            rows.extend(bench.case(
+                (&operand, n),
+                &methods,
+                own.next().unwrap_or_default(),
+                &progress,
+            ));
         }
     }
     drop(progress);
@@ -132,23 +146,23 @@ pub fn run(args: &Args, console: &Console) -> Result<()> {
     let statuses: Vec<_> = rows.iter().map(|row| row.outcome.status).collect();
     let results = Results { machine, conditions, repeat: args.repeat, rows };
     let mut report = results.report();
-    let write = |path| results.write_csv(path).inspect(|()| report.wrote(path));
-    let written = args.csv.as_deref().map_or(Ok(()), write);
+    let written =
+        bench.journal.finish(&results.rows).map(|file| file.map(|file| report.wrote(file)));
+    let drawn = args.plot.as_ref().map_or(Ok(()), |file| plot(&results, file, &mut report));
     console.report(report)?;
-    written.and_then(|()| verdict(&statuses))
+    written.and(drawn).and_then(|()| verdict(&statuses))
 }
 
-/// The arguments, with each folder replaced by its matrices.
-fn sources(arguments: &[PathBuf]) -> Result<Vec<Source>> {
-    let mut files = Vec::new();
-    for argument in arguments {
-        match argument.is_dir() {
-            true => files.extend(spblock_io::read_folder(argument)?),
-            false => files.push((argument.clone(), None)),
+fn plot(results: &Results, file: &PlotFile, report: &mut Report) -> Result<()> {
+    let Results { machine, rows, .. } = results;
+    let baseline = if machine.device == Device::Cpu { "csr" } else { "cuSPARSE's fastest CSR" };
+    match Summary::picture(&Summary::all(rows), machine.to_string(), baseline) {
+        Some(picture) => file.draw(&picture).map(|()| report.wrote(file.path())),
+        None => {
+            console::say("warning", "there is no plot, since no row was timed beside its baseline");
+            Ok(())
         }
     }
-    let source = |(path, options)| Source { path, options, kept: None, own: Vec::new() };
-    Ok(files.into_iter().map(source).collect())
 }
 
 impl Args {
@@ -189,46 +203,16 @@ impl Args {
         methods(device, &precisions)
     }
 
-    fn load(&self, source: &Source) -> Result<Operand> {
-        match &source.options {
-            Some(options) => Operand::read(&source.path, options),
-            None => self.reading.load(&source.path),
-        }
-    }
-
     /// Runs users' kernels on every case. Of many files, only one is in memory at a time.
-    fn run_kernels(&self, kernels: &Kernels, conditions: Conditions, sources: &mut [Source]) {
-        let (blocking, alone) = (&BlockingArgs::default(), sources.len() == 1);
+    fn run_kernels(&self, bench: &mut Bench, kernels: &Kernels, sources: &mut [Source]) {
+        let alone = sources.len() == 1;
         for source in sources {
-            let loaded = self.load(source);
-            if let Ok(Operand { matrix, .. }) = &loaded {
-                let request = |n| Request { n, conditions, repeat: self.repeat, blocking };
-                source.own = self.n.iter().map(|&n| kernels.run(matrix, &request(n))).collect();
+            let loaded = source.load(&self.reading);
+            if let Ok(operand) = &loaded {
+                source.own = self.n.iter().map(|&n| bench.kernels(kernels, operand, n)).collect();
             }
-            source.kept = (alone || loaded.is_err() || !source.path.is_file()).then_some(loaded);
+            let can_be_read_again = source.path.is_file() || spblock_io::is_remote(&source.path);
+            source.kept = (alone || loaded.is_err() || !can_be_read_again).then_some(loaded);
         }
-    }
-
-    /// A row for each method. Fails if the case as a whole cannot run.
-    fn compare(
-        &self,
-        operand: &Operand,
-        n: usize,
-        conditions: Conditions,
-        methods: &[Method],
-        progress: &Progress,
-    ) -> Result<Vec<Row>> {
-        if methods.is_empty() {
-            return Ok(Vec::new());
-        }
-        let (case, b) = (Case::new(operand, n), conditions.random_b(&operand.matrix, n)?);
-        let problem = Problem::under(conditions, &operand.matrix, b.view())?;
-        let measure = |method: &Method| {
-            let label = format!("{}, N = {n}: {method}", operand.name);
-            let found = progress.step(&label, || problem.measure(method, self.repeat));
-            let outcome = Outcome::new(found, !problem.checks_each_entry());
-            Row::new(&case, method, conditions.storage, outcome)
-        };
-        Ok(methods.iter().map(measure).collect())
     }
 }

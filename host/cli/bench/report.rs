@@ -1,19 +1,19 @@
-//! The rows as a table, as JSON and as CSV.
-
-use std::path::Path;
+//! The rows as a table and as JSON, and the columns of their CSV.
 
 use serde_json::{Value, json};
-use spblock::{Device, Result};
+use spblock::Device;
 use spblock_bench::{Cache, Conditions, Machine};
 
 use super::row::Row;
-use crate::console::{self, Report, Table, count, figure, seconds};
+use super::summary::Summary;
+use crate::console::{Report, Table, count, figure, seconds};
 use crate::outcome::Outcome;
 
 /// The order of the CSV's columns. Scripts may count them, so a new one goes at the end.
 const COLUMNS: &str = "matrix rows cols nnz n method precision status seconds gflops speedup \
     baseline plan_seconds products_to_repay error sampled note device device_name emulated threads \
-    driver cusparse cublas spblock parameters b_type c_type kernel_seconds counters storage cold";
+    driver cusparse cublas spblock parameters b_type c_type kernel_seconds counters storage cold \
+    median_seconds spread drift";
 
 /// The rows of a run, with what they were measured on and how.
 pub struct Results {
@@ -49,9 +49,14 @@ impl Results {
             report.line("error", meaning);
         }
         report.table(&self.table(!one_matrix));
-        report.keys(self.setting());
+        let summaries = Summary::all(rows);
+        if !one_matrix && summaries.iter().any(Summary::is_rated) {
+            report.table(&Summary::table(&summaries));
+        }
+        report.keys(setting(Some(machine), *conditions));
         let results: Vec<_> = rows.iter().map(Row::json).collect();
-        report.keys(json!({ "repeat": repeat, "results": results }));
+        let summary: Vec<_> = summaries.iter().map(Summary::json).collect();
+        report.keys(json!({ "repeat": repeat, "results": results, "summary": summary }));
         report
     }
 
@@ -81,6 +86,8 @@ impl Results {
             let never = rating.filter(|_| !row.is_baseline).map(|_| "-".to_owned());
             let repaid = rating.and_then(|rating| rating.products_to_repay);
             cells.push(("time", outcome.seconds.map(seconds)));
+            cells.push(("median", outcome.median_seconds.map(seconds)));
+            cells.push(("spread", outcome.spread.map(|share| format!("{:.1}%", 100.0 * share))));
             cells.extend(on_gpu.then(|| ("kernel", outcome.kernel_seconds.map(seconds))));
             cells.push(("GFLOP/s", row.gflops().map(figure)));
             cells.push(("speed-up", rating.map(|rating| format!("{}x", figure(rating.speedup)))));
@@ -91,44 +98,30 @@ impl Results {
         cells.extend([("error", outcome.error_cell()), ("note", Some(outcome.note_cell()))]);
         cells
     }
+}
 
-    /// The keys that all rows have in common.
-    fn setting(&self) -> Value {
-        let Self { machine, conditions, .. } = self;
-        json!({
-            "device": machine.device.to_string(),
-            "device_name": machine.name,
-            "emulated": machine.emulated,
-            "threads": machine.threads,
-            "driver": machine.driver,
-            "cusparse": machine.cusparse,
-            "cublas": machine.cublas,
-            "spblock": env!("CARGO_PKG_VERSION"),
-            "storage": conditions.storage.to_string(),
-            "cold": conditions.cache == Cache::Cold,
-        })
-    }
+/// The keys that all rows have in common. Those of the machine are null until it has started.
+pub fn setting(machine: Option<&Machine>, conditions: Conditions) -> Value {
+    json!({
+        "device": machine.map(|machine| machine.device.to_string()),
+        "device_name": machine.map(|machine| &machine.name),
+        "emulated": machine.map(|machine| machine.emulated),
+        "threads": machine.map(|machine| machine.threads),
+        "driver": machine.map(|machine| &machine.driver),
+        "cusparse": machine.map(|machine| &machine.cusparse),
+        "cublas": machine.map(|machine| &machine.cublas),
+        "spblock": env!("CARGO_PKG_VERSION"),
+        "storage": conditions.storage.to_string(),
+        "cold": conditions.cache == Cache::Cold,
+    })
+}
 
-    /// The keys of `--json` as columns, with the setting repeated on every line.
-    pub fn write_csv(&self, path: &Path) -> Result<()> {
-        let setting = self.setting();
-        let place = |key: &str| COLUMNS.split(' ').take_while(|&column| column != key).count();
-        spblock_io::write_atomically(path, |file| {
-            let mut writer = csv::Writer::from_writer(file);
-            for (index, row) in self.rows.iter().map(Row::json).enumerate() {
-                let fields = [&row, &setting].into_iter().filter_map(Value::as_object).flatten();
-                let mut fields = Vec::from_iter(fields);
-                fields.sort_by_cached_key(|(key, _)| place(key));
-                if index == 0 {
-                    writer.write_record(fields.iter().map(|(key, _)| key))?;
-                }
-                writer.write_record(fields.iter().map(|(_, value)| match value {
-                    Value::Null => String::new(),
-                    Value::String(text) => console::plain_cell(text),
-                    other => other.to_string(),
-                }))?;
-            }
-            writer.flush()
-        })
-    }
+/// The columns of `--csv`: the keys of a row, and those of the setting.
+pub fn columns() -> Vec<String> {
+    let objects = [Row::default().json(), setting(None, Conditions::default())];
+    let keys =
+        objects.iter().filter_map(Value::as_object).flat_map(|object| object.keys().cloned());
+    let mut columns: Vec<_> = keys.collect();
+    columns.sort_by_cached_key(|key| COLUMNS.split(' ').take_while(|column| column != key).count());
+    columns
 }

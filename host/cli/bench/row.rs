@@ -1,7 +1,5 @@
 //! One line of the comparison, and the figures that relate it to its baseline.
 
-use std::path::Path;
-
 use serde_json::{Value, json};
 use spblock::{Error, Precision};
 use spblock_bench::{Method, Types};
@@ -30,7 +28,7 @@ impl Case {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Row {
     pub case: Case,
     /// Its name is empty where the whole case cannot run.
@@ -39,9 +37,14 @@ pub struct Row {
     /// Whether other rows can be rated against this one.
     pub is_baseline: bool,
     pub rating: Option<Rating>,
+    /// The share by which the baseline's time moved while the rows of this case were measured.
+    pub drift: Option<f64>,
+    /// Whether the journal had it before its case began.
+    pub saved: bool,
 }
 
 /// A row's time against that of its baseline.
+#[derive(Clone)]
 pub struct Rating {
     pub speedup: f64,
     /// The baseline's method and precision.
@@ -65,8 +68,8 @@ impl Row {
         Self { case: case.clone(), outcome: Outcome::absent(error), ..Self::default() }
     }
 
-    pub fn unreadable(source: &Path, error: &Error) -> Self {
-        Self::absent(&Case { matrix: Operand::name_of(source), ..Case::default() }, error)
+    pub fn unreadable(name: &str, error: &Error) -> Self {
+        Self::absent(&Case { matrix: name.into(), ..Case::default() }, error)
     }
 
     pub fn gflops(&self) -> Option<f64> {
@@ -103,6 +106,9 @@ impl Row {
             "precision": of_types(|types| types.precision),
             "status": outcome.status,
             "seconds": outcome.seconds,
+            "median_seconds": outcome.median_seconds,
+            "spread": outcome.spread,
+            "drift": self.drift,
             "gflops": self.gflops(),
             "speedup": rating.as_ref().map(|rating| rating.speedup),
             "baseline": rating.as_ref().map(|rating| &rating.baseline),

@@ -6,6 +6,7 @@ mod excerpt;
 mod frame;
 mod heat;
 mod spy;
+mod strips;
 
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -20,6 +21,7 @@ pub use bars::Bars;
 pub use curves::{Curve, Curves, CurvesPanel};
 pub use heat::{Cell, HeatMap, HeatMaps};
 pub use spy::Spy;
+pub use strips::{Strip, Strips};
 
 const FONT: &str = "sans-serif";
 const INK: RGBColor = RGBColor(30, 30, 30);

@@ -38,7 +38,7 @@ pub struct Args {
     #[arg(long)]
     quick: bool,
 
-    /// The folder of matrices for `real`
+    /// The folder of matrices for `real`, or `@FILE` for a list of them
     #[arg(long, value_name = "DIR", env = "SPBLOCK_MATRICES")]
     matrices: Option<PathBuf>,
 
@@ -74,7 +74,10 @@ enum Experiment {
 pub fn run(args: &Args, console: &Console) -> Result<()> {
     let wants = |experiment| args.experiment == experiment || args.experiment == Experiment::All;
     let real = match &args.matrices {
-        Some(folder) if wants(Experiment::Real) => Some(spblock_io::read_folder(folder)?),
+        Some(matrices) if wants(Experiment::Real) => Some(match spblock_io::list_file(matrices) {
+            Some(_) => spblock_io::expand(matrices)?,
+            None => spblock_io::read_folder(matrices)?,
+        }),
         None if args.experiment == Experiment::Real => {
             return Err(usage("`real` needs matrices", "name their folder with --matrices"));
         }

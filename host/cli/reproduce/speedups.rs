@@ -77,7 +77,7 @@ pub fn real(run: &mut Run, files: Vec<(PathBuf, Option<ReadOptions>)>) -> Result
     bars(run, "real", "Real matrices, rows scrambled", &names, |case| {
         let (path, options) = &files[case];
         generate::scramble_rows(
-            &Operand::read(path, &options.clone().unwrap_or_default())?.matrix,
+            &Operand::load(path, &options.clone().unwrap_or_default())?.matrix,
             0,
         )
     })

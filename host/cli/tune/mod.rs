@@ -8,6 +8,8 @@ mod estimate;
 mod ranking;
 #[cfg(feature = "cuda")]
 mod report;
+#[cfg(feature = "cuda")]
+mod save;
 
 use spblock::{Precision, Result};
 
@@ -22,7 +24,7 @@ use crate::kernels::KernelArgs;
 /// development emulator nothing is timed, and the ranking is by counted work.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  spblock tune rmat:scale=14,degree=16 --n 256
+  spblock tune rmat:scale=14,degree=16 --n 256 --save tuning.tsv
   spblock tune A.mtx --storage f16 --kernel mine.toml
   cargo xtask emulate -- tune rmat:scale=10,degree=16    (in a checkout, with no GPU)")]
 pub struct Args {
@@ -47,6 +49,10 @@ pub struct Args {
     #[arg(long, value_name = "R", default_value_t = 20, value_parser = positive)]
     repeat: usize,
 
+    /// Add the best of our plans to this tuning file, for `multiply --tuning`
+    #[arg(long, value_name = "FILE")]
+    save: Option<std::path::PathBuf>,
+
     #[command(flatten)]
     input: Input,
 
@@ -70,12 +76,15 @@ pub fn run(args: &Args, console: &Console) -> Result<()> {
         let cause = format!("{precision} runs on the CSR kernel, which has no tile shapes");
         return Err(crate::args::usage(cause, "use --precision f16, bf16 or tf32"));
     }
+    args.save.as_deref().map_or(Ok(()), save::check)?;
     let kernels = crate::kernels::Kernels::load(&args.kernels)?;
     let operand = &args.input.load()?;
     let ranking = &ranking::Ranking::new(args, &operand.matrix, (precision, conditions), &kernels)?;
-    console.report(report::Results { args, operand, precision, conditions, ranking }.report())?;
+    let results = report::Results { args, operand, precision, conditions, ranking };
+    console.report(results.report())?;
     let statuses: Vec<_> = ranking.places.iter().map(|place| place.outcome.status).collect();
-    crate::outcome::verdict(&statuses)
+    crate::outcome::verdict(&statuses)?;
+    args.save.as_deref().map_or(Ok(()), |path| save::save(path, &results))
 }
 
 #[cfg(not(feature = "cuda"))]

@@ -31,13 +31,14 @@ pub struct Choice {
     pub kernel: String,
     /// The blocking in figures.
     pub blocking: String,
-    /// Why this format was taken and, where no GPU could be used, why this device: the next two
-    /// fields in one sentence.
+    /// The next three fields in one sentence.
     pub reason: String,
     /// Why this format was taken.
     pub format_reason: String,
     /// Why no GPU is used, where [`Device::Auto`] looked for one.
     pub no_gpu: Option<String>,
+    /// Why the plan does not follow its [tuning file](PlanOptions::tuning), if it has one.
+    pub not_tuned: Option<String>,
 }
 
 impl Choice {
@@ -55,6 +56,7 @@ impl Choice {
             format_reason: reason.clone(),
             reason,
             no_gpu: None,
+            not_tuned: None,
         }
     }
 }

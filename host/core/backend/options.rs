@@ -1,6 +1,7 @@
 //! What a caller may ask of a plan.
 
 use std::borrow::Cow;
+use std::path::PathBuf;
 
 use crate::blocking::{Algorithm, Blocking, Grouping};
 use crate::format::vbr::VbrLayout;
@@ -70,6 +71,8 @@ pub struct PlanOptions {
     pub grouping: Option<Grouping>,
     #[doc(hidden)]
     pub tile: Option<String>,
+    #[doc(hidden)]
+    pub tuning: Option<PathBuf>,
     n: Option<usize>,
     products: Option<u64>,
 }
@@ -104,6 +107,16 @@ impl PlanOptions {
     /// A GPU kernel's tile shape, by the name that `spblock tune` gives it.
     pub fn tile(self, name: impl Into<String>) -> Self {
         Self { tile: Some(name.into()), ..self }
+    }
+
+    /// A file that `spblock tune --save` has written. A plan on a GPU takes from it the format,
+    /// tile shape and blocking for its device, types, [N](Self::n) and pattern of nonzeros.
+    ///
+    /// If the file has none that can run, or any of the three is set here, the plan is made as
+    /// without it, and [`Choice::not_tuned`](crate::Choice::not_tuned) says why. A file that cannot
+    /// be read is an error.
+    pub fn tuning(self, file: impl Into<PathBuf>) -> Self {
+        Self { tuning: Some(file.into()), ..self }
     }
 
     /// The number of columns of B to tune for; 128 by default. The plan works for any other too.

@@ -73,8 +73,8 @@ impl Sparsity {
         Ok(gather(a, |value| (value != 0.0).then_some(()))?.0)
     }
 
-    /// A hash of the positions.
-    fn fingerprint(&self) -> u64 {
+    /// A hash of the positions. Tuning files hold it, so it must never change.
+    pub fn fingerprint(&self) -> u64 {
         let rows = XxHash3_64::oneshot(bytemuck::cast_slice(&self.offsets));
         rows ^ XxHash3_64::oneshot(bytemuck::cast_slice(&self.columns)).rotate_left(1)
     }

@@ -34,7 +34,8 @@ pub fn is_suitable<T: Element>(options: &PlanOptions) -> bool {
         || matches!(options.format, Format::Auto | Format::Csr)
 }
 
-fn precision<T: Element>(options: &PlanOptions) -> Precision {
+/// What a plan multiplies in.
+pub fn precision<T: Element>(options: &PlanOptions) -> Precision {
     let default = if T::PRECISION == Precision::F32 { Precision::F16 } else { T::PRECISION };
     options.precision.unwrap_or(default)
 }
@@ -187,9 +188,10 @@ impl<S: Element> Staged<'_, S> {
     fn time(&mut self, repeat: usize) -> Result<Duration> {
         let Self { a, workspace, operands, stream, .. } = self;
         // SAFETY: as in `multiply`.
-        timing::warm(stream, repeat, || unsafe {
+        let times = timing::warm(stream, repeat, || unsafe {
             a.enqueue(*operands, true, workspace, stream.as_inner())
-        })
+        })?;
+        Ok(times.into_iter().min().unwrap_or_default())
     }
 }
 

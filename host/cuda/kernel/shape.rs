@@ -68,7 +68,7 @@ impl TileShape {
     }
 
     /// The shape called `name`, with or without its launch bound.
-    pub(crate) fn named(name: &str) -> Result<Self> {
+    pub fn named(name: &str) -> Result<Self> {
         let is_called = |shape: &&Self| {
             let in_full = format!("{}-b{}", shape.stem(), shape.blocks);
             [shape.stem(), in_full].iter().any(|own| own.eq_ignore_ascii_case(name))
@@ -81,11 +81,7 @@ impl TileShape {
     }
 
     /// Fails unless `gpu` can run the shape in `precision`, which it has, on a B in `storage`.
-    pub(crate) fn check(
-        self,
-        gpu: &Gpu,
-        (storage, precision): (Precision, Precision),
-    ) -> Result<()> {
+    pub fn check(self, gpu: &Gpu, (storage, precision): (Precision, Precision)) -> Result<()> {
         let (name, capability, least) = (&gpu.name, gpu.capability, self.kernel.least_capability());
         let shared = Variant::new(gpu, self, precision).block(1).shared_bytes;
         let cause = if capability < least {
