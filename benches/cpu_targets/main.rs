@@ -6,6 +6,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod forms;
 mod generated;
 #[path = "../common/heap.rs"]
 mod heap;
@@ -19,11 +20,12 @@ use std::cell::LazyCell;
 use spblock_core::simd::Simd;
 
 use common::matrices::{Sample, dense, samples};
-use common::peers::{Contestant, verify};
+use common::peers::{Contestant, Mkl, verify};
 use common::timing::race_by_median;
 
 const WIDTHS: [usize; 3] = [16, 128, 1024];
-const PARTS: [&str; 7] = ["planning", "alignment", "storage", "tiny", "gemm", "rmat", "scaling"];
+const PARTS: [&str; 9] =
+    ["forms", "planning", "alignment", "storage", "pairs", "tiny", "gemm", "rmat", "scaling"];
 const ROUNDS: usize = 9;
 
 fn main() {
@@ -37,11 +39,15 @@ fn main() {
     if parts.is_empty() {
         parts.extend(WIDTHS.map(|n| n.to_string()).into_iter().chain(PARTS.map(String::from)));
     }
-    println!("{} threads, {}", rayon::current_num_threads(), Simd::detect().unwrap());
+    let mkl = Mkl::get().and_then(Mkl::code).map(|code| format!("; MKL runs {code}"));
+    let (threads, simd) = (rayon::current_num_threads(), Simd::detect().unwrap());
+    println!("{threads} threads, {simd}{}", mkl.unwrap_or_default());
     let (samples, roofline) = (LazyCell::new(samples), LazyCell::new(products::roofline));
     for part in &parts {
         match (part.as_str(), part.parse()) {
             (_, Ok(n @ 1..)) => products::table(&samples, n, &roofline),
+            ("forms", _) => [16, 128].into_iter().for_each(|n| forms::table(&samples, n)),
+            ("pairs", _) => operands::pairs(),
             ("planning", _) => planning::table(&samples),
             ("alignment", _) => operands::alignment(&samples),
             ("storage", _) => operands::storage(&samples),

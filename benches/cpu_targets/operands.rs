@@ -2,11 +2,12 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use spblock::half::{bf16, f16};
-use spblock::{Element, Plan, PlanOptions};
+use spblock::{Element, Format, Plan, PlanOptions};
 use spblock_core::check::product_error;
 use spblock_core::memory::zeros;
 
 use crate::ROUNDS;
+use crate::common::is_smoke_test;
 use crate::common::matrices::{Sample, dense};
 use crate::common::timing::{race_by_median, seconds};
 use crate::table::{self, Row};
@@ -40,9 +41,9 @@ pub fn storage(samples: &[Sample]) {
     table::print(&title, samples, |sample| {
         let b = dense(sample.matrix.cols(), N);
         let mut products = [
-            product(sample, &b, |value| value),
-            product(sample, &b, bf16::from_f32),
-            product(sample, &b, f16::from_f32),
+            product(sample, Format::Auto, &b, |value| value),
+            product(sample, Format::Auto, &b, bf16::from_f32),
+            product(sample, Format::Auto, &b, f16::from_f32),
         ];
         let times = race_by_median(products.len(), ROUNDS, |index| seconds(&mut products[index]));
         let figures =
@@ -51,11 +52,46 @@ pub fn storage(samples: &[Sample]) {
     });
 }
 
+pub fn pairs() {
+    const N: usize = 256;
+    let size = if is_smoke_test() { 128 } else { 4096 };
+    let shapes =
+        [(64, 0.1, 1.0), (64, 0.1, 0.7), (64, 0.4, 0.85), (128, 0.2, 1.0), (64, 0.03, 1.0)];
+    let samples = shapes.map(|(block, theta, rho)| {
+        let mut sample =
+            Sample::generated(&format!("blocked:n={size},block={block},theta={theta},rho={rho}"));
+        sample.name = format!("{block}, θ = {theta}, ρ = {rho}");
+        sample
+    });
+    let title = format!(
+        "Planted blocks, N = {N}: useful GFLOP/s of vbr in f32, and of vbr and auto in bf16"
+    );
+    table::print(&title, &samples, |sample| {
+        let b = dense(sample.matrix.cols(), N);
+        let mut products = [
+            product(sample, Format::Vbr, &b, |value| value),
+            product(sample, Format::Vbr, &b, bf16::from_f32),
+            product(sample, Format::Auto, &b, bf16::from_f32),
+        ];
+        let times = race_by_median(products.len(), ROUNDS, |index| seconds(&mut products[index]));
+        let rates = times.iter().map(|seconds| sample.flops(N) / seconds / 1e9);
+        let mut figures: Vec<_> =
+            ["f32", "bf16", "auto"].map(String::from).into_iter().zip(rates).collect();
+        figures.push(("bf16/f32".into(), times[0] / times[1]));
+        Row { figures, remark: String::new() }
+    });
+}
+
 /// A product, verified, with `b` rounded to `T`.
-fn product<T: Element>(sample: &Sample, b: &Array2<f32>, round: fn(f32) -> T) -> Box<dyn FnMut()> {
+fn product<T: Element>(
+    sample: &Sample,
+    format: Format,
+    b: &Array2<f32>,
+    round: fn(f32) -> T,
+) -> Box<dyn FnMut()> {
     let a = &sample.matrix;
-    let plan = Plan::<T>::new(a, &PlanOptions::default().n(N)).unwrap();
-    let mut rounded = zeros::<T>("B", a.cols(), N).unwrap();
+    let plan = Plan::<T>::new(a, &PlanOptions::default().format(format).n(b.ncols())).unwrap();
+    let mut rounded = zeros::<T>("B", a.cols(), b.ncols()).unwrap();
     rounded.zip_mut_with(b, |rounded, &value| *rounded = round(value));
     let mut c = plan.multiply(rounded.view()).unwrap();
     let some = ndarray::s![.., ..;N / 4];

@@ -3,7 +3,7 @@
 use crate::common::matrices::Sample;
 use crate::common::timing::geometric_mean;
 
-/// One matrix's figures by column name, and a remark.
+/// One matrix's figures by column name, NaN where there is none, and a remark.
 pub struct Row {
     pub figures: Vec<(String, f64)>,
     pub remark: String,
@@ -11,7 +11,11 @@ pub struct Row {
 
 impl Row {
     fn get(&self, column: &str) -> Option<f64> {
-        self.figures.iter().find(|(name, _)| name == column).map(|&(_, figure)| figure)
+        self.figures
+            .iter()
+            .find(|(name, _)| name == column)
+            .map(|&(_, figure)| figure)
+            .filter(|figure| !figure.is_nan())
     }
 }
 

@@ -22,6 +22,7 @@ pub(crate) struct Caches {
     /// Whether the last level is about as slow as memory for one core, as in Intel's servers. AMD's
     /// is nearly half as fast as the second level, which in turn is slower than Intel's.
     pub slow_shared: bool,
+    pub is_amd: bool,
 }
 
 /// As Linux reports them; elsewhere, those of a typical recent machine.
@@ -29,7 +30,7 @@ pub(crate) static CACHES: LazyLock<Caches> = LazyLock::new(|| {
     let (first, private) = (size(1).unwrap_or(32 << 10), size(2).unwrap_or(1 << 20));
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let shared = size(3).unwrap_or(SHARE).min(threads * SHARE).max(private);
-    Caches { first, private, shared, slow_shared: !is_amd() }
+    Caches { first, private, shared, slow_shared: !is_amd(), is_amd: is_amd() }
 });
 
 fn is_amd() -> bool {

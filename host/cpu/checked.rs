@@ -48,7 +48,8 @@ impl<S: Element> Operand<'_, S> {
         mut c: ArrayViewMut2<T>,
         workspaces: Option<&Workspaces>,
     ) -> Result<Outcome> {
-        self.run(Product::new(simd, alpha, b.view(), beta, c.view_mut()), workspaces)
+        let pairs = if let Self::Packed(a) = self { a.pairs } else { None };
+        self.run(Product::new((simd, pairs), alpha, b.view(), beta, c.view_mut()), workspaces)
     }
 
     fn run(self, product: Product<S>, large: Option<&Workspaces>) -> Result<Outcome> {

@@ -16,6 +16,7 @@ mod epilogue;
 mod kernel;
 mod model;
 mod packed;
+mod pairs;
 mod panel;
 mod product;
 mod recipe;
@@ -46,6 +47,7 @@ use spblock_core::{Choice, Device, Element, ErrorKind, Format, PlanOptions, Resu
 pub use self::borrowed::{Borrowed, Indices};
 pub use self::caches::cache_sizes;
 use self::checked::{Operand, Workspaces, all_finite};
+pub use self::pairs::PairUnit;
 use self::recipe::{Form, Recipe};
 use self::refill::Sources;
 
@@ -103,10 +105,12 @@ pub fn engine<T: Element>(a: Csr<T::Sum>, options: &PlanOptions) -> Result<Box<d
 
 fn build<T: Element>(a: Csr<T::Sum>, options: &PlanOptions) -> Result<Box<dyn Engine<T>>> {
     let simd = level()?;
+    let pairs = PairUnit::suiting::<T>(simd, a.values());
     let large = a.sparsity().nnz() >= POOL_PLANNING
         && options.expected_products().is_none_or(|products| products > 1);
     let plan = || -> Result<Box<dyn Engine<T>>> {
-        let (recipe, reason) = model::choose(a.sparsity(), options, simd::kernels::<T>(simd))?;
+        let (recipe, reason) =
+            model::choose(a.sparsity(), options, simd::kernels::<T>(simd), pairs)?;
         Ok(Box::new(Cpu::<T>::new(a, simd, recipe, reason, options.format)?))
     };
     // Entering the pool once spares each parallel step the waking of two threads.
@@ -122,7 +126,7 @@ struct Cpu<T: Element> {
     /// The format that the caller asked for.
     asked: Format,
     /// A as it came, where zeros pad `form` and a NaN or infinity in B must still reach only the
-    /// entries that A links it to.
+    /// entries that A links it to; and where `form` is in pairs, for whatever is out of their range.
     unpadded: Option<Csr<T::Sum>>,
     /// Found when new values first come.
     sources: Option<Sources>,
@@ -148,7 +152,8 @@ impl<T: Element> Cpu<T> {
         let (form, unpadded) = match form {
             None => (Form::Rows(a), None),
             Some(form) => {
-                let confines = asked == Format::Auto && form.spreads(a.sparsity().nnz());
+                let confines =
+                    form.is_paired() || asked == Format::Auto && form.spreads(a.sparsity().nnz());
                 (form, confines.then_some(a))
             }
         };
@@ -166,6 +171,13 @@ impl<T: Element> Cpu<T> {
             sources: None,
             workspaces: Workspaces::default(),
         })
+    }
+
+    /// Whether `form` gives the right product with `b`.
+    fn takes(&self, b: ArrayView2<T>) -> bool {
+        let in_range = |a: &Csr<T::Sum>| pairs::in_range(a.values()) && pairs::takes(b);
+        b.rows().into_iter().all(all_finite)
+            && self.unpadded.as_ref().filter(|_| self.form.is_paired()).is_none_or(in_range)
     }
 }
 
@@ -190,14 +202,14 @@ impl<T: Element> Engine<T> for Cpu<T> {
             |a: Operand<T::Sum>| a.multiply(self.simd, terms, c.view_mut(), Some(&self.workspaces));
         let unpadded = self.unpadded.as_ref().map(|a| Operand::Rows(Borrowed::of(a)));
         // A product that does not read C can be done over, which spares looking at B first.
-        let spoilt = |_: &_| !beta.is_zero() && !b.rows().into_iter().all(all_finite);
+        let spoilt = |_: &_| !beta.is_zero() && !self.takes(b);
         let mut a = unpadded.filter(spoilt).unwrap_or(self.form.operand());
         let mut outcome = run(a)?;
         if let Some(unpadded) = unpadded.filter(|_| beta.is_zero() && *outcome.not_finite.get_mut())
         {
             (a, outcome) = (unpadded, run(unpadded)?);
         }
-        a.check(outcome, terms, c.view())
+        unpadded.unwrap_or(a).check(outcome, terms, c.view())
     }
 
     fn set_values(&mut self, a: &Csr<T::Sum>) -> Result<()> {
@@ -218,7 +230,7 @@ impl<T: Element> Engine<T> for Cpu<T> {
     }
 
     fn with_values(&self, a: Csr<T::Sum>) -> Result<Box<dyn Engine<T>>> {
-        let (recipe, reason) = (self.recipe.clone(), self.choice.reason.clone());
+        let (recipe, reason) = (self.recipe.renewed(a.sparsity())?, self.choice.reason.clone());
         Ok(Box::new(Self::new(a, self.simd, recipe, reason, self.asked)?))
     }
 }

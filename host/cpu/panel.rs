@@ -118,6 +118,8 @@ impl Rows<'_> {
 /// The first `columns` entries of some rows of B, and the panel that they go to.
 pub(crate) struct Transfer<'a> {
     pub from: Dense,
+    /// All the rows that B has.
+    pub height: usize,
     pub rows: Rows<'a>,
     pub columns: usize,
     /// Has the same row numbers as B. Its rows are contiguous.
@@ -139,7 +141,7 @@ pub(crate) unsafe fn pack<V: Vector, T: Stored<V>, P: Stored<V>>(transfer: &Tran
     const BATCH: usize = 16;
     /// How many bytes ahead B is prefetched.
     const AHEAD: usize = 4096;
-    let Transfer { from, ref rows, columns, to, width } = *transfer;
+    let Transfer { from, ref rows, columns, to, width, .. } = *transfer;
     let bytes = columns * size_of::<T>();
     let (contiguous, ahead) = (from.is_contiguous(size_of::<T>()), AHEAD / bytes.max(LINE));
     // SAFETY: every access is to one of `rows`, below `columns` in B and `width` in the panel.

@@ -7,16 +7,17 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use ndarray::{ArrayView2, ArrayViewMut2};
 use spblock_core::simd::Simd;
 use spblock_core::vectorise::Vectoriser;
-use spblock_core::{Element, Result};
+use spblock_core::{Element, Precision, Result};
 
 use crate::caches::LINE;
 use crate::dense::Dense;
 use crate::epilogue::Target;
 use crate::kernel::{Operands, Store};
 use crate::packed::Run;
+use crate::pairs::PairUnit;
 use crate::panel::{Buffer, Rows, Transfer};
 use crate::schedule::{Band, Origin, Profile, Schedule};
-use crate::simd::fence;
+use crate::simd::{fence, kernels, pair_kernels};
 use crate::staging::{self, Stage};
 use crate::strips::Kernels;
 use crate::team::{Team, lock};
@@ -113,14 +114,15 @@ pub(crate) struct Product<'a, S: 'static> {
 
 impl<'a, S: Element> Product<'a, S> {
     pub fn new<T: Element<Sum = S>>(
-        simd: Simd,
+        (simd, pairs): (Simd, Option<PairUnit>),
         alpha: S,
         b: ArrayView2<'a, T>,
         beta: S,
         mut c: ArrayViewMut2<'a, T>,
     ) -> Self {
         assert_eq!(b.ncols(), c.ncols());
-        let kernels = crate::simd::kernels::<T>(simd);
+        assert!(pairs.is_none() || T::PRECISION == Precision::Bf16);
+        let kernels = pairs.map_or(kernels::<T>(simd), pair_kernels);
         Self {
             kernels,
             vectoriser: Vectoriser::up_to(simd),
@@ -249,10 +251,10 @@ impl<S: Element> Pass<'_, S> {
     /// `rows` are used ones, and no other thread touches them in `buffer`.
     unsafe fn pack(&self, left: usize, rows: Rows, buffer: &Buffer) {
         let (from, to) = (self.product.b.skip(left), self.panel(buffer));
-        let width = self.band.strip.columns;
+        let (height, width) = (self.product.shape.1, self.band.strip.columns);
         let columns = width.min(self.band.columns.end - left);
         // SAFETY: the strip is for the machine's level and B's type, and B fits A's shape.
-        unsafe { (self.band.strip.pack)(&Transfer { from, rows, columns, to, width }) };
+        unsafe { (self.band.strip.pack)(&Transfer { from, height, rows, columns, to, width }) };
     }
 
     /// Multiplies a chunk of A by the panel that starts at the column `left`, and returns whether

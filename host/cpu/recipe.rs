@@ -1,8 +1,9 @@
 //! How A is stored, apart from its values: what a plan keeps in order to take new ones.
 
-use spblock_core::blocking::{ColumnPartition, Grouping};
+use std::sync::Arc;
+
 use spblock_core::format::vbr::VbrLayout;
-use spblock_core::matrix::Csr;
+use spblock_core::matrix::{Csr, Sparsity};
 use spblock_core::{Element, Format, Result};
 
 use crate::borrowed::Borrowed;
@@ -10,6 +11,7 @@ use crate::checked::Operand;
 use crate::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
 use crate::model::Costs;
 use crate::packed::{Packed, RowSets, Shape};
+use crate::pairs::PairUnit;
 use crate::slabs::Slabs;
 
 #[derive(Clone)]
@@ -19,11 +21,9 @@ pub(crate) enum Recipe {
     /// Single rows, and any trios.
     Windows(Windows),
     /// Slabs of `width` columns, for a B of `n`.
-    Slabs {
-        width: usize,
-        n: usize,
-    },
-    Vbr(Grouping, ColumnPartition),
+    Slabs { width: usize, n: usize },
+    /// These blocks; with a unit for them, in pairs.
+    Vbr(Arc<VbrLayout>, Option<PairUnit>),
 }
 
 #[derive(Clone)]
@@ -55,9 +55,21 @@ impl Recipe {
         }
     }
 
+    /// The same choices and groups, for another pattern of the same shape.
+    pub fn renewed(&self, a: &Sparsity) -> Result<Self> {
+        match self {
+            Self::Vbr(layout, pairs) => Ok(Self::Vbr(layout.renewed(a)?.into(), *pairs)),
+            _ => Ok(self.clone()),
+        }
+    }
+
     pub fn kernel(&self) -> String {
         match (self, self.format()) {
             (Self::Slabs { .. }, _) => "four rows abreast, on B in the first-level cache".into(),
+            (Self::Vbr(_, Some(unit)), _) => {
+                let modelled = if *unit == PairUnit::Model { "a model of " } else { "" };
+                format!("GEMM on {BLOCK_HEIGHT} rows in registers, by {modelled}vdpbf16ps")
+            }
             (_, Format::Tiles) => format!("windows of {TRIO_HEIGHT} rows in registers"),
             (_, Format::Vbr) => format!("GEMM on {BLOCK_HEIGHT} rows in registers"),
             (Self::Windows(Windows { narrow: true, .. }), _) => "quads of rows in registers".into(),
@@ -84,9 +96,8 @@ impl Recipe {
                 let figures = format!("{count} slabs of {width} columns");
                 (Some(Form::Slabs(Slabs::new(a, width, n)?)), figures)
             }
-            Self::Vbr(grouping, partition) => {
-                let layout = VbrLayout::new(a.sparsity(), grouping.clone(), partition.clone())?;
-                (Some(Form::Packed(Packed::dense(a, &layout)?)), layout.to_string())
+            Self::Vbr(layout, pairs) => {
+                (Some(Form::Packed(Packed::blocks(a, layout, *pairs)?)), layout.to_string())
             }
         })
     }
@@ -119,6 +130,10 @@ impl<S> Form<S> {
             Self::Packed(a) => Operand::Packed(a),
             Self::Slabs(a) => Operand::Slabs(a),
         }
+    }
+
+    pub fn is_paired(&self) -> bool {
+        matches!(self, Self::Packed(a) if a.pairs.is_some())
     }
 
     /// Whether zeros pad the `nnz` entries so that a NaN or infinity in B spreads through them.

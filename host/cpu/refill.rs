@@ -5,6 +5,7 @@ use spblock_core::matrix::{Csr, Sparsity};
 use spblock_core::{Element, Error, ErrorKind, Result, memory};
 
 use crate::packed::NO_ROW;
+use crate::pairs;
 use crate::recipe::Form;
 
 /// Fewer values than this are gathered on the calling thread.
@@ -38,8 +39,8 @@ impl<S: Element> Form<S> {
     pub fn refill(&mut self, a: &Csr<S>, sources: &mut Option<Sources>) -> Result<()> {
         match self {
             Self::Rows(own) => own.values_mut().copy_from_slice(a.values()),
-            Self::Packed(own) => gather(&mut own.chunks, a, sources)?,
-            Self::Slabs(own) => gather(&mut own.chunks, a, sources)?,
+            Self::Packed(own) => gather(&mut own.chunks, own.pairs.is_some(), a, sources)?,
+            Self::Slabs(own) => gather(&mut own.chunks, false, a, sources)?,
         }
         Ok(())
     }
@@ -47,16 +48,21 @@ impl<S: Element> Form<S> {
 
 fn gather<S: Element, C: Stock<S>>(
     chunks: &mut [C],
+    paired: bool,
     a: &Csr<S>,
     sources: &mut Option<Sources>,
 ) -> Result<()> {
     let sources = match sources {
         Some(known) => known,
-        None => sources.insert(locate(chunks, a.sparsity())?),
+        None => sources.insert(locate(chunks, if paired { 2 } else { 1 }, a.sparsity())?),
     };
     let fill = |(chunk, places): (&mut C, &Vec<u32>)| {
-        for (value, &place) in chunk.values_mut().iter_mut().zip(places) {
-            *value = a.values().get(place as usize).copied().unwrap_or_default();
+        let new = places.iter().map(|&at| a.values().get(at as usize).copied().unwrap_or_default());
+        if paired {
+            let halves = bytemuck::cast_slice_mut(chunk.values_mut()).iter_mut();
+            halves.zip(new).for_each(|(half, new)| *half = pairs::factor(new));
+        } else {
+            chunk.values_mut().iter_mut().zip(new).for_each(|(value, new)| *value = new);
         }
     };
     match a.values().len() {
@@ -66,7 +72,8 @@ fn gather<S: Element, C: Stock<S>>(
     Ok(())
 }
 
-fn locate<S, C: Stock<S>>(chunks: &mut [C], a: &Sparsity) -> Result<Sources> {
+/// A stored value holds so many of A `each`.
+fn locate<S, C: Stock<S>>(chunks: &mut [C], each: u32, a: &Sparsity) -> Result<Sources> {
     if u32::try_from(a.nnz()).is_err() {
         let cause = format!("a plan of {} nonzeros is too large to take new values", a.nnz());
         return Err(Error::new(
@@ -76,14 +83,19 @@ fn locate<S, C: Stock<S>>(chunks: &mut [C], a: &Sparsity) -> Result<Sources> {
         ));
     }
     let stored: usize = chunks.iter_mut().map(|chunk| chunk.values_mut().len()).sum();
-    memory::ensure(4 * stored as u128, "the places of A's values", memory::SMALLER_MATRIX)?;
+    memory::ensure(
+        4 * u128::from(each) * stored as u128,
+        "the places of A's values",
+        memory::SMALLER_MATRIX,
+    )?;
     let locate = |chunk: &mut C| {
-        let mut places = Vec::with_capacity(chunk.values_mut().len());
+        let mut places = Vec::with_capacity(each as usize * chunk.values_mut().len());
         chunk.for_each_value(&mut |row, column, _| {
             let row = (row != NO_ROW).then_some(row as usize);
-            let place = row
-                .and_then(|row| Some(a.span(row).start + a.row(row).binary_search(&column).ok()?));
-            places.push(place.map_or(u32::MAX, |place| place as u32));
+            places.extend((each * column..each * (column + 1)).map(|column| {
+                let find = |row| Some(a.span(row).start + a.row(row).binary_search(&column).ok()?);
+                row.and_then(find).map_or(u32::MAX, |place| place as u32)
+            }));
         });
         places
     };

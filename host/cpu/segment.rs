@@ -145,7 +145,7 @@ unsafe fn add_row<V: Vector, P: Stored<V>, const WIDTH: usize>(
         for vector in 0..WIDTH {
             let piece = b.read::<V, WIDTH>(vector);
             let piece = if const { WIDTH == 1 } { piece.in_register() } else { piece };
-            sums[vector] = V::splat(value).mul_add(piece, sums[vector]);
+            sums[vector] = V::splat(value).accumulate(piece, sums[vector]);
         }
     }
 }
@@ -180,7 +180,7 @@ unsafe fn step<V, P, const HEIGHT: usize, const WIDTH: usize, const MASK: usize>
                 let piece = b.read::<V, WIDTH>(vector);
                 for line in 0..HEIGHT {
                     if MASK >> line & 1 == 1 {
-                        sums[line][vector] = values[line].mul_add(piece, sums[line][vector]);
+                        sums[line][vector] = values[line].accumulate(piece, sums[line][vector]);
                     }
                 }
             }
@@ -193,7 +193,7 @@ unsafe fn step<V, P, const HEIGHT: usize, const WIDTH: usize, const MASK: usize>
                 if MASK >> line & 1 == 1 {
                     let value = V::splat(cursor.value());
                     for vector in 0..WIDTH {
-                        sums[line][vector] = value.mul_add(pieces[vector], sums[line][vector]);
+                        sums[line][vector] = value.accumulate(pieces[vector], sums[line][vector]);
                     }
                 }
             }

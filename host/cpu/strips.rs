@@ -65,6 +65,13 @@ pub(crate) struct Kernels<S: 'static> {
     pub flags_underflow: bool,
 }
 
+impl Kernels<f32> {
+    /// Their sums never underflow. A library call rounds C where the vectors are short.
+    pub const fn for_pairs(lanes: usize, strips: &'static [Strip<f32>]) -> Self {
+        Self { flags_underflow: lanes > 4, ..Self::new::<half::bf16>(lanes, strips) }
+    }
+}
+
 impl<S> Kernels<S> {
     pub const fn new<T: Element<Sum = S>>(lanes: usize, strips: &'static [Strip<S>]) -> Self {
         // Where a half type is rounded by a library call, its only strips are widening ones.

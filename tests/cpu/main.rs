@@ -7,6 +7,7 @@ mod auto;
 mod halves;
 mod layouts;
 mod numbers;
+mod pairs;
 mod products;
 mod resources;
 mod slabs;

@@ -3,7 +3,8 @@
 use std::ffi::{c_int, c_void};
 use std::sync::LazyLock;
 
-use ndarray::{ArrayView2, ArrayViewMut2};
+use libloading::Library;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
 use super::native::{self, Arrays, int};
 
@@ -46,7 +47,8 @@ impl Mkl {
     fn load() -> Option<Self> {
         native::take_threads();
         let open = |file| native::open_intel("mkl", file);
-        let mkl = open("libmkl_rt.so.2").or_else(|| open("libmkl_rt.so"))?;
+        let newest = || open("libmkl_rt.so.2").or_else(|| open("libmkl_rt.so"));
+        let mkl = on_vector_code().or_else(newest)?;
         // SAFETY: the types are those of mkl_spblas.h, mkl_cblas.h and mkl_service.h.
         unsafe {
             type Set = unsafe extern "C" fn(c_int);
@@ -61,6 +63,17 @@ impl Mkl {
                 gemm: *mkl.get("cblas_sgemm").ok()?,
             })
         }
+    }
+
+    /// Which of its sets of kernels MKL has loaded, by the name of that file. On an AMD processor,
+    /// `def` is generic code that is no yardstick.
+    pub fn code(&self) -> Option<String> {
+        let one = Array2::ones((1, 1));
+        self.gemm(one.view(), one.view(), Array2::zeros((1, 1)).view_mut());
+        let mapped = std::fs::read_to_string("/proc/self/maps").ok()?;
+        let mut sets =
+            ["avx512", "avx2", "mc3", "def"].into_iter().map(|set| format!("libmkl_{set}"));
+        sets.find(|file| mapped.contains(&format!("/{file}.so")))
     }
 
     /// C = AB for a dense A, all three row-major and contiguous.
@@ -88,6 +101,16 @@ impl Mkl {
         }
         Prepared { mkl: self, handle, a }
     }
+}
+
+/// The release beside which `cargo xtask peers` has left a library that tells it the processor is
+/// Intel's.
+fn on_vector_code() -> Option<&'static Library> {
+    let vendor = native::in_wheel("mkl", |_| "vendor.so".into())?;
+    let wheel = vendor.parent()?;
+    native::open(&vendor, true)?;
+    let data = format!("{}.data/data/lib/libmkl_rt.so.2", wheel.file_name()?.display());
+    native::open(&wheel.join(data), true)
 }
 
 /// A matrix in MKL's hands.

@@ -12,7 +12,7 @@ use spblock_core::check::product_error;
 use sprs::CsMatViewI;
 
 use self::aocl::Aocl;
-use self::mkl::Mkl;
+pub use self::mkl::Mkl;
 pub use self::native::Arrays;
 use self::torch::Torch;
 use super::matrices::Sample;

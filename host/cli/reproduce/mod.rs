@@ -9,11 +9,12 @@ use std::path::PathBuf;
 
 use serde_json::json;
 use spblock::generate::Spec;
-use spblock::{Device, Error, ErrorKind, Result};
+use spblock::{Device, Error, ErrorKind, Precision, Result};
 
 use crate::args::{named, positive, usage};
 use crate::console::{self, Console, Report};
 use crate::plot::{Picture, PlotFile};
+use crate::storage::Storage;
 use journal::{Journal, Row};
 
 /// The paper's shares of nonzero blocks, θ.
@@ -45,6 +46,10 @@ pub struct Args {
     /// Where to multiply
     #[arg(long, default_value_t = Device::Auto, value_parser = named::<Device>())]
     device: Device,
+
+    /// The type that B and C are held in; f16 and bf16 get files of their own [default: f32]
+    #[arg(long, value_parser = named::<Storage>())]
+    storage: Option<Storage>,
 
     /// The columns of B [default: 2048,4096,8192 in `speedup`, otherwise 4096]
     #[arg(short, long, value_name = "N,...", value_delimiter = ',', value_parser = positive)]
@@ -92,7 +97,7 @@ pub fn run(args: &Args, console: &Console) -> Result<()> {
         Error::new(ErrorKind::Io, cause, "choose another with -o")
     })?;
 
-    let mut run = Run { args, files: Vec::new() };
+    let mut run = Run { args, storage: Storage::element(args.storage, None)?, files: Vec::new() };
     if wants(Experiment::Curves) {
         recovery::curves(&mut run)?;
     }
@@ -119,6 +124,7 @@ pub fn run(args: &Args, console: &Console) -> Result<()> {
 /// The settings of one run, and the files that it has written.
 struct Run<'a> {
     args: &'a Args,
+    storage: Precision,
     files: Vec<PathBuf>,
 }
 
@@ -137,6 +143,14 @@ impl Run<'_> {
     fn columns(&self, paper: &[usize]) -> Vec<usize> {
         let scaled = paper.iter().map(|n| if self.args.quick { n / 32 } else { *n });
         self.args.n.clone().unwrap_or_else(|| scaled.collect())
+    }
+
+    /// The name of the files of an `experiment` that multiplies.
+    fn stem(&self, experiment: &str) -> String {
+        match self.storage {
+            Precision::F32 => experiment.into(),
+            half => format!("{experiment}-{half}"),
+        }
     }
 
     fn journal<R: Row>(&mut self, name: &str) -> Result<Journal<R>> {

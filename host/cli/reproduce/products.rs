@@ -4,8 +4,8 @@ use std::cell::OnceCell;
 
 use serde::{Deserialize, Serialize};
 use spblock::blocking::Blocking;
-use spblock::{Device, Error, ErrorKind, Format, Matrix, PlanOptions, Result, generate};
-use spblock_bench::{Machine, Method, Problem};
+use spblock::{Device, Error, ErrorKind, Format, Matrix, PlanOptions, Result};
+use spblock_bench::{Conditions, Machine, Method, Problem};
 
 use super::Run;
 use super::journal::{Journal, Row};
@@ -51,6 +51,7 @@ pub enum Contestant {
 /// An experiment's machine, methods and journal.
 pub struct Contest {
     machine: Machine,
+    conditions: Conditions,
     contestants: Vec<Contestant>,
     journal: Journal<Product>,
     repeat: usize,
@@ -66,12 +67,14 @@ impl Contest {
             contestants.extend(widths.iter().map(|&width| Contestant::VbrCublas { width }));
         }
         contestants.push(Contestant::Auto);
-        Ok(Self { machine, contestants, journal: run.journal(name)?, repeat: run.args.repeat })
+        let conditions = Conditions { storage: run.storage, ..Conditions::default() };
+        let journal = run.journal(&run.stem(name))?;
+        Ok(Self { machine, conditions, contestants, journal, repeat: run.args.repeat })
     }
 
-    /// The device, for the plots.
-    pub fn device(&self) -> String {
-        self.machine.to_string()
+    /// The device and the type, for the plots.
+    pub fn subtitle(&self) -> String {
+        format!("{}; B and C in {}", self.machine, self.conditions.storage)
     }
 
     /// What the speed-ups are over.
@@ -108,13 +111,13 @@ impl Contest {
             let (mut line, mut baseline_seconds) = (Vec::new(), None);
             for &contestant in [Contestant::Baseline].iter().chain(&self.contestants) {
                 let (matrix, device, method) =
-                    (plain_cell(name), self.device(), self.label(contestant));
+                    (plain_cell(name), self.machine.to_string(), self.label(contestant));
                 let blank =
                     Product { matrix, n, device, method, baseline_seconds, ..Product::default() };
                 let rows = self.journal.case(blank, |blank| {
                     let (a, blocking) = once(&loaded, &load)?;
-                    let b = once(&b, || generate::dense(a.cols(), n, 0))?;
-                    let problem = once(&problem, || Problem::new(a, b.view()))?;
+                    let b = once(&b, || self.conditions.random_b(a, n))?;
+                    let problem = once(&problem, || Problem::under(self.conditions, a, b.view()))?;
                     let method = contestant.method(self.machine.device, blocking);
                     Ok(vec![blank.measured(problem, &method, self.repeat)?])
                 })?;

@@ -44,14 +44,14 @@ pub fn blocked(run: &mut Run) -> Result<()> {
     }
     let picture = HeatMaps {
         title: format!("Multiplying {rows} scrambled rows with planted blocks of {block}"),
-        subtitle: contest.device(),
+        subtitle: contest.subtitle(),
         thetas: THETAS.into(),
         rhos: RHOS.into(),
         scale: contest.scale(),
         across: columns.len(),
         maps,
     };
-    run.plot("speedup", &picture)
+    run.plot(&run.stem("speedup"), &picture)
 }
 
 /// The τ and merge condition whose blocks, `side` wide, come nearest to being as high.
@@ -104,10 +104,10 @@ fn bars(
     let columns: Vec<_> = columns.iter().map(usize::to_string).collect();
     let picture = Bars {
         title: format!("{title}: N = {}, 1-SA at τ = 0.5 and three widths", columns.join(", ")),
-        subtitle: contest.device(),
+        subtitle: contest.subtitle(),
         scale: contest.scale(),
         series: contest.labels(),
         cases,
     };
-    run.plot(experiment, &picture)
+    run.plot(&run.stem(experiment), &picture)
 }

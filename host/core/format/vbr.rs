@@ -64,11 +64,6 @@ impl VbrLayout {
         &self.grouping
     }
 
-    /// Where the columns are cut.
-    pub fn partition(&self) -> &ColumnPartition {
-        &self.partition
-    }
-
     /// The number of nonzero blocks.
     pub fn block_count(&self) -> usize {
         self.block_columns.len()

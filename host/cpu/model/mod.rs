@@ -13,7 +13,8 @@ use spblock_core::{ErrorKind, Format, PlanOptions, Result, memory};
 pub(crate) use self::costs::Costs;
 use self::survey::{LEAST_GAIN, ORDER_GAIN, Survey, step};
 use crate::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
-use crate::packed::{RowSets, slices};
+use crate::packed::{RowSets, depth, slices};
+use crate::pairs::PairUnit;
 use crate::recipe::{Recipe, Windows};
 use crate::strips::Kernels;
 use crate::{slabs, trios};
@@ -26,13 +27,14 @@ pub(crate) fn choose<S>(
     a: &Sparsity,
     options: &PlanOptions,
     kernels: &Kernels<S>,
+    pairs: Option<PairUnit>,
 ) -> Result<(Recipe, String)> {
     let n = options.expected_n();
     let survey = Survey::new(a, options, Costs::new(kernels, a, n));
     let slab_width = |columns| slabs::width(a.cols(), columns * size_of::<S>());
     let slab_width = kernels.slab(n).and_then(|strip| slab_width(strip.columns));
     let findings = vec![format!("estimated time at N = {n}: csr 1.00")];
-    let mut planner = Planner { survey, slab_width, findings };
+    let mut planner = Planner { survey, slab_width, pairs, findings };
     let recipe = match options.format {
         Format::Vbr => Ok(planner.vbr()?.0),
         Format::Tiles => Ok(Recipe::Windows(planner.tiles()?)),
@@ -82,6 +84,7 @@ impl Candidate {
 struct Planner<'a> {
     survey: Survey<'a>,
     slab_width: Option<usize>,
+    pairs: Option<PairUnit>,
     /// The reason for the choice, piece by piece.
     findings: Vec<String>,
 }
@@ -166,8 +169,11 @@ impl Planner<'_> {
     fn favours_blocks(&self, missing: f64, rival: Candidate) -> bool {
         let Survey { a, costs, options, .. } = self.survey;
         let partition = options.blocking.partition();
-        let at_best =
-            costs.blocks(a.rows(), a.nnz(), sample::block_density(a, &partition)) + missing;
+        let at_best = costs.blocks(
+            a.rows(),
+            depth(a.nnz(), self.pairs),
+            sample::block_density(a, &partition),
+        ) + missing;
         self.survey.total(at_best, step::BLOCK_SEARCH) < rival.total
             && sample::has_dense_blocks(a, &partition, 0.0, BLOCK_HEIGHT)
     }
@@ -215,10 +221,11 @@ impl Planner<'_> {
         let Survey { a, options, costs, .. } = self.survey;
         let layout = options.vbr_layout(a)?;
         let cycles = layout.grouping().groups().enumerate().map(|(group, rows)| {
-            let width = layout.panel_shape(group).1;
+            let width = depth(layout.panel_shape(group).1, self.pairs);
             slices(rows).map(|rows| costs.block(rows.len(), width)).sum::<f64>()
         });
-        Ok((Recipe::Vbr(layout.grouping().clone(), layout.partition().clone()), cycles.sum()))
+        let cycles = cycles.sum();
+        Ok((Recipe::Vbr(layout.into(), self.pairs), cycles))
     }
 
     /// The cheapest format where the caller has fixed the groups, or how they are searched for.

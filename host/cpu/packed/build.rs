@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
-use spblock_core::format::vbr::{SMALLER_BLOCKS, VbrLayout};
 use spblock_core::matrix::Csr;
 use spblock_core::{Element, Result, memory};
 
 use super::trio::Merged;
-use super::{Buckets, Chunk, NEAR, Packed, ROW_WORK, Shape, Totals, chunk_count};
+use super::{Buckets, Chunk, NEAR, Packed, ROW_WORK, Totals, chunk_count, depth};
 use crate::caches::Misses;
-use crate::kernel::{BLOCK_HEIGHT, QUAD_HEIGHT, TRIO_HEIGHT};
+use crate::kernel::{QUAD_HEIGHT, TRIO_HEIGHT};
+use crate::pairs::PairUnit;
 
 /// The rows of each window, in the order of multiplication.
 #[derive(Clone)]
@@ -104,57 +104,22 @@ impl<S: Element> Packed<S> {
             chunk.close()
         };
         let chunks = ranges.into_par_iter().map_init(buffers, build).collect();
-        Ok(Self::of(a, chunks, is_scattered(sets.rows.iter())))
+        Ok(Self::of(a, chunks, is_scattered(sets.rows.iter()), None))
     }
 
-    /// Stores the nonzero blocks of `layout`, zeros included.
-    pub fn dense(a: &Csr<S>, layout: &VbrLayout) -> Result<Self> {
-        let groups = layout.grouping().groups().enumerate();
-        let windows: Vec<(usize, &[u32], usize)> = groups
-            .flat_map(|(group, rows)| {
-                let width = layout.panel_shape(group).1;
-                slices(rows).map(move |rows| (group, rows, width))
-            })
-            .collect();
-        let area = |&(_, rows, width): &(usize, &[u32], usize)| {
-            width * Shape::holding(rows.len()).height()
-        };
-        let loads: u128 = windows.iter().map(|window| window.2 as u128).sum();
-        let values: u128 = windows.iter().map(|window| area(window) as u128).sum();
-        ensure_memory(a, loads, values, SMALLER_BLOCKS)?;
-        let work = windows.iter().map(|window| area(window) + ROW_WORK * window.1.len());
-        let ranges = cut(work, false);
-
-        let build = |range: Range<usize>| {
-            let (windows, mut columns) = (&windows[range], Vec::new());
-            let loads = windows.iter().map(|window| window.2).sum();
-            let mut chunk = Chunk::with_capacity(0, loads, windows.iter().map(area).sum());
-            for &(group, rows, _) in windows {
-                columns.clear();
-                layout
-                    .blocks(group)
-                    .for_each(|block| columns.extend(block.start as u32..block.end as u32));
-                let height = Shape::holding(rows.len()).height();
-                let values = chunk.push_dense(rows, &columns);
-                for (line, &row) in rows.iter().enumerate() {
-                    let put = |column, value| values[column * height + line] = value;
-                    layout.scatter_row(a, group, row, put);
-                }
-            }
-            chunk.close()
-        };
-        let scattered = is_scattered(layout.grouping().groups().flatten());
-        Ok(Self::of(a, ranges.into_par_iter().map(build).collect(), scattered))
-    }
-
-    fn of(a: &Csr<S>, chunks: Vec<Chunk<S>>, scattered: bool) -> Self {
-        let shape @ (_, cols) = (a.sparsity().rows(), a.sparsity().cols());
+    pub(super) fn of(
+        a: &Csr<S>,
+        chunks: Vec<Chunk<S>>,
+        scattered: bool,
+        pairs: Option<PairUnit>,
+    ) -> Self {
+        let (shape, cols) = (a.sparsity().shape(), depth(a.sparsity().cols(), pairs));
         let mut totals = Totals::default();
         chunks.iter().for_each(|chunk| chunk.add_to(&mut totals));
         let loads: Vec<&[u32]> = chunks.iter().map(Chunk::loads).collect();
         let misses = || Misses::estimate(loads.iter().copied(), totals.loads, cols);
         let (used, misses) = rayon::join(|| used(&loads, cols), misses);
-        Self { chunks, shape, used, misses, scattered, totals }
+        Self { chunks, shape, pairs, used, misses, scattered, totals }
     }
 }
 
@@ -173,7 +138,7 @@ fn push_quads<S: Element>(chunk: &mut Chunk<S>, a: &Csr<S>, rows: &mut Vec<u32>)
 }
 
 /// Whether more than a quarter of these rows come far from the one before.
-fn is_scattered<'a>(rows: impl Iterator<Item = &'a u32>) -> bool {
+pub(super) fn is_scattered<'a>(rows: impl Iterator<Item = &'a u32>) -> bool {
     let (mut last, mut far, mut count) = (0, 0_usize, 0);
     for &row in rows {
         (last, far, count) = (row, far + usize::from(row.abs_diff(last) > NEAR), count + 1);
@@ -181,14 +146,7 @@ fn is_scattered<'a>(rows: impl Iterator<Item = &'a u32>) -> bool {
     4 * far > count
 }
 
-/// A group's rows, cut so that at most one row of a kernel is idle.
-pub(crate) fn slices(rows: &[u32]) -> impl Iterator<Item = &[u32]> {
-    let last = usize::from(rows.len() % BLOCK_HEIGHT == TRIO_HEIGHT + 1);
-    let (most, rest) = rows.split_at(rows.len() - last);
-    most.chunks(BLOCK_HEIGHT).chain(rest.chunks(1))
-}
-
-fn ensure_memory<S>(a: &Csr<S>, loads: u128, values: u128, remedy: &str) -> Result<()> {
+pub(super) fn ensure_memory<S>(a: &Csr<S>, loads: u128, values: u128, remedy: &str) -> Result<()> {
     let (rows, cols) = (a.sparsity().rows() as u128, a.sparsity().cols() as u128);
     let (words, used) = (6 * rows + loads / 32, cols / 8 + 12 * loads.min(cols));
     let bytes = 4 * (words + loads) + values * size_of::<S>() as u128 + used;
@@ -196,7 +154,7 @@ fn ensure_memory<S>(a: &Csr<S>, loads: u128, values: u128, remedy: &str) -> Resu
 }
 
 /// The windows of each chunk, given the work of each window.
-fn cut(works: impl Iterator<Item = usize> + Clone, narrow: bool) -> Vec<Range<usize>> {
+pub(super) fn cut(works: impl Iterator<Item = usize> + Clone, narrow: bool) -> Vec<Range<usize>> {
     let total: usize = works.clone().sum();
     let share = total.div_ceil(chunk_count(total, narrow));
     let (mut ranges, mut start, mut gathered, mut enough) = (Vec::new(), 0, 0, share);

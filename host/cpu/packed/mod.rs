@@ -13,6 +13,7 @@
 //! A *segment* is what a kernel sums at one go. Most windows are one; a *long* one is cut into
 //! several, each with counts of its own. The columns end with [`LOOKAHEAD`] spare ones.
 
+mod blocks;
 mod build;
 mod chunk;
 mod trio;
@@ -22,11 +23,13 @@ use std::ops::Range;
 use spblock_core::Element;
 use spblock_core::vectorise::Vectoriser;
 
-pub(crate) use self::build::{RowSets, slices};
+pub(crate) use self::blocks::slices;
+pub(crate) use self::build::RowSets;
 pub(crate) use self::chunk::{Chunk, cut_segments};
 pub(crate) use self::trio::{Buckets, Merged};
 use crate::caches::{LINE, Misses};
 use crate::kernel::{BLOCK_HEIGHT, QUAD_HEIGHT, TRIO_HEIGHT};
+use crate::pairs::PairUnit;
 use crate::panel::Rows;
 use crate::product::{Chunked, Scratch};
 use crate::schedule::Profile;
@@ -161,11 +164,18 @@ unsafe fn take<T: Copy, const COUNT: usize>(next: &mut *const T) -> [T; COUNT] {
 pub(crate) struct Packed<S> {
     pub chunks: Vec<Chunk<S>>,
     shape: (usize, usize),
+    /// If the columns and values are [pairs](crate::pairs), what multiplies them.
+    pub pairs: Option<PairUnit>,
     /// The rows of B that are read, ascending, unless that is nearly all.
     used: Option<Vec<u32>>,
     misses: Misses,
     scattered: bool,
     pub totals: Totals,
+}
+
+/// The columns that the kernels see of so many of A.
+pub(crate) fn depth(cols: usize, pairs: Option<PairUnit>) -> usize {
+    if pairs.is_some() { cols.div_ceil(2) } else { cols }
 }
 
 /// What some windows add up to.
@@ -191,7 +201,10 @@ unsafe impl<S: Element> Chunked<S> for Packed<S> {
             values: self.totals.values,
             loads: self.totals.loads,
             tallest: tallest.next().unwrap_or(Shape::Row),
-            used: self.used.as_deref().map_or(Rows::All(0..self.shape.1 as u32), Rows::Listed),
+            used: self
+                .used
+                .as_deref()
+                .map_or(Rows::All(0..depth(self.shape.1, self.pairs) as u32), Rows::Listed),
             misses: self.misses,
             scattered: self.scattered,
         }

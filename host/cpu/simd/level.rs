@@ -9,6 +9,7 @@ macro_rules! level {
             use $crate::kernel::{BLOCK_HEIGHT, Operands, QUAD_HEIGHT, TRIO_HEIGHT, self};
             use $crate::panel::{Transfer, self};
             use $crate::simd::{Stored, Vector};
+            use $crate::simd::paired::{PairDot, Paired};
             use $crate::slabs::{Pieces, self};
             use $crate::staging;
             use $crate::strips::{ByShape, SlabStrip, Strip};
@@ -64,6 +65,23 @@ macro_rules! level {
                 strip
             }
 
+            /// A strip whose kernels read pairs, which its panels make of a B in bf16.
+            #[allow(dead_code, reason = "not every level has pairs")]
+            pub const fn paired<V, const ROW: usize, const TRIO: usize, const TALL: usize, const NARROW: bool>()
+            -> Strip<f32>
+            where
+                V: PairDot,
+                half::bf16: Stored<V>,
+            {
+                let kernels: ByShape<f32> = [
+                    Some(multiply::<Paired<V>, f32, 1, ROW, NARROW>),
+                    None,
+                    Some(multiply::<Paired<V>, f32, TRIO_HEIGHT, TRIO, NARROW>),
+                    Some(multiply::<Paired<V>, f32, BLOCK_HEIGHT, TALL, NARROW>),
+                ];
+                Strip { kernels, pack: pack_pairs, ..full::<V, half::bf16, ROW, TRIO, TALL, NARROW>() }
+            }
+
             /// The slab kernel for `WIDTH` vectors, with `ROWS` rows in registers at a time.
             #[allow(dead_code, reason = "not every level has slabs")]
             pub const fn slab<V, T, const ROWS: usize, const WIDTH: usize>() -> SlabStrip<V::Scalar>
@@ -114,6 +132,13 @@ macro_rules! level {
             ) -> bool {
                 // SAFETY: the contract is the same.
                 unsafe { epilogue::finish::<V, T>(sums, target) }
+            }
+
+            $(#[$features])?
+            #[allow(dead_code, reason = "not every level has pairs")]
+            unsafe fn pack_pairs(transfer: &Transfer) {
+                // SAFETY: the contract is the same.
+                unsafe { $crate::pairs::pack(transfer) }
             }
 
             $(#[$features])?

@@ -4,6 +4,7 @@ pub(crate) mod dots;
 mod level;
 #[cfg(target_arch = "aarch64")]
 mod neon;
+mod paired;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -18,6 +19,7 @@ use spblock_core::Element;
 use spblock_core::simd::Simd;
 
 use crate::caches::LINE;
+use crate::pairs::PairUnit;
 use crate::strips::Kernels;
 
 /// The kernels for a B and C of `T`, of a level that the machine can run.
@@ -32,6 +34,16 @@ pub(crate) fn kernels<T: Element>(simd: Simd) -> &'static Kernels<T::Sum> {
         _ => portable::table::<T>(),
     };
     table.downcast_ref().expect("a type's table is for the type of its sums")
+}
+
+/// The kernels for dense blocks in [pairs](crate::pairs), and a B and C in bf16.
+pub(crate) fn pair_kernels<S: Element>(unit: PairUnit) -> &'static Kernels<S> {
+    let table: &'static dyn Any = match unit {
+        #[cfg(target_arch = "x86_64")]
+        PairUnit::Hardware if unit.is_present() => &x86::PAIRS,
+        _ => &portable::PAIRS,
+    };
+    table.downcast_ref().expect("bf16 is summed in f32")
 }
 
 /// Unlike `read_unaligned`, this brings no checks that would swell the kernels of a debug build.
@@ -55,6 +67,13 @@ pub(crate) trait Vector: Copy {
     unsafe fn mul(self, other: Self) -> Self;
     /// `self * factor + addend`, fused where the level has that.
     unsafe fn mul_add(self, factor: Self, addend: Self) -> Self;
+
+    /// `sums` plus the product of a value of A, which is in every lane of `self`, and a piece of B.
+    #[inline(always)]
+    unsafe fn accumulate(self, b: Self, sums: Self) -> Self {
+        // SAFETY: the contract is the same.
+        unsafe { self.mul_add(b, sums) }
+    }
 
     /// The vector itself, loaded by an instruction of its own. A multiply-add that uses it then takes
     /// its other factor from memory, which spares a slot where the address is simpler.

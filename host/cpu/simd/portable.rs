@@ -15,7 +15,7 @@ use crate::strips::Kernels;
 /// `mul_add` is a slow library call.
 #[derive(Clone, Copy)]
 #[repr(transparent)]
-pub(super) struct Lanes<T, const COUNT: usize, const FUSED: bool = false>([T; COUNT]);
+pub(super) struct Lanes<T, const COUNT: usize, const FUSED: bool = false>(pub [T; COUNT]);
 
 macro_rules! lanes {
     ($scalar:ty) => {
@@ -94,7 +94,17 @@ stored_by_lanes!(f16, Lanes<f32, 4>);
 stored_by_lanes!(bf16, Lanes<f32, 4>);
 
 level!(baseline);
-use baseline::{full, strip};
+use baseline::{full, paired, strip};
+
+pub(super) static PAIRS: Kernels<f32> = Kernels::for_pairs(
+    4,
+    &[
+        paired::<Lanes<f32, 4>, 8, 2, 2, false>(),
+        paired::<Lanes<f32, 4>, 4, 2, 2, false>(),
+        paired::<Lanes<f32, 4>, 2, 2, 2, false>(),
+        paired::<Lanes<f32, 4>, 1, 1, 1, true>(),
+    ],
+);
 
 /// Half types are widened once, into a panel, since converting them takes many instructions here.
 const fn kernels<V: Vector, T: Stored<V>>() -> Kernels<V::Scalar> {

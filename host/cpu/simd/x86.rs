@@ -39,6 +39,17 @@ fn hold_pd(vector: __m512d) -> __m512d {
 
 level!(avx2, #[target_feature(enable = "avx2,fma,f16c")]);
 level!(avx512, #[target_feature(enable = "avx512f,avx512bw,avx512vl,avx2,fma,f16c")]);
+level!(avx512_bf16, #[target_feature(enable = "avx512bf16,avx512f,avx512bw,avx512vl,avx2,fma,f16c")]);
+
+pub(super) static PAIRS: Kernels<f32> = Kernels::for_pairs(
+    16,
+    &[
+        avx512_bf16::paired::<__m512, 8, 4, 4, false>(),
+        avx512_bf16::paired::<__m512, 4, 4, 4, false>(),
+        avx512_bf16::paired::<__m512, 2, 2, 2, false>(),
+        avx512_bf16::paired::<__m512, 1, 1, 1, true>(),
+    ],
+);
 
 /// The sums take up to 24 of the 32 registers.
 const fn avx512_strips<V: Vector, T: Stored<V>>() -> [Strip<V::Scalar>; 4] {

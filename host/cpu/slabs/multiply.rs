@@ -80,6 +80,7 @@ impl<S: Element> Slabs<S> {
                 let rows = self.width.min(self.shape.1 - slab.first_column as usize);
                 (strip.pack)(&Transfer {
                     from,
+                    height: rows,
                     rows: Rows::All(0..rows as u32),
                     columns,
                     to,
