@@ -1,5 +1,6 @@
 //! Timing contestants against each other on a machine whose speed drifts.
 
+use std::process::{Command, Output};
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
@@ -77,7 +78,18 @@ pub unsafe fn take_processors() {
         unsafe { std::env::set_var("KMP_AFFINITY", setting) };
     }
     rayon::ThreadPoolBuilder::new().use_current_thread().build_global().unwrap();
-    rayon::broadcast(|thread| processors.iter().cycle().nth(thread.index()).copied().map(bind));
+    rayon::broadcast(|thread| {
+        processors.iter().cycle().nth(thread.index()).map(|&one| bind(&[one]))
+    });
+}
+
+/// Runs `command`, which would otherwise inherit this thread's one processor.
+pub fn on_all_processors(command: &mut Command) -> Output {
+    let run = || {
+        bind(&PROCESSORS);
+        command.output().unwrap()
+    };
+    std::thread::scope(|scope| scope.spawn(run).join().unwrap())
 }
 
 #[cfg(target_os = "linux")]
@@ -91,11 +103,11 @@ fn processors() -> Vec<usize> {
 }
 
 #[cfg(target_os = "linux")]
-fn bind(processor: usize) {
-    // SAFETY: as in `processors`, which gave the index.
+fn bind(processors: &[usize]) {
+    // SAFETY: as in `processors`, which gave the indices.
     unsafe {
         let mut set: libc::cpu_set_t = std::mem::zeroed();
-        libc::CPU_SET(processor, &mut set);
+        processors.iter().for_each(|&processor| libc::CPU_SET(processor, &mut set));
         libc::sched_setaffinity(0, size_of_val(&set), &set);
     }
 }
@@ -106,7 +118,7 @@ fn processors() -> Vec<usize> {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn bind(_: usize) {}
+fn bind(_: &[usize]) {}
 
 /// The geometric mean, if there are any values.
 pub fn geometric_mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {

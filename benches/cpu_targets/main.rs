@@ -24,8 +24,18 @@ use common::peers::{Contestant, Mkl, verify};
 use common::timing::race_by_median;
 
 const WIDTHS: [usize; 3] = [16, 128, 1024];
-const PARTS: [&str; 9] =
-    ["forms", "planning", "alignment", "storage", "pairs", "tiny", "gemm", "rmat", "scaling"];
+const PARTS: [&str; 10] = [
+    "forms",
+    "planning",
+    "command",
+    "alignment",
+    "storage",
+    "pairs",
+    "tiny",
+    "gemm",
+    "rmat",
+    "scaling",
+];
 const ROUNDS: usize = 9;
 
 fn main() {
@@ -49,6 +59,7 @@ fn main() {
             ("forms", _) => [16, 128].into_iter().for_each(|n| forms::table(&samples, n)),
             ("pairs", _) => operands::pairs(),
             ("planning", _) => planning::table(&samples),
+            ("command", _) => planning::in_the_command(&samples),
             ("alignment", _) => operands::alignment(&samples),
             ("storage", _) => operands::storage(&samples),
             ("tiny", _) => generated::tiny(),

@@ -1,10 +1,14 @@
 //! What a plan costs, and whether it pays for itself.
 
+use std::process::Command;
+
+use serde_json::Value;
 use spblock::PlanOptions;
 
+use crate::common::is_smoke_test;
 use crate::common::matrices::Sample;
 use crate::common::peers::Contestant;
-use crate::common::timing::race_by_median;
+use crate::common::timing::{on_all_processors, race_by_median};
 use crate::measure;
 use crate::table::{self, Row};
 
@@ -39,5 +43,37 @@ pub fn table(samples: &[Sample]) {
             figures.extend(lead(index, count).map(|lead| (format!("P = {count}"), lead)));
         }
         Row { figures, remark: String::new() }
+    });
+}
+
+/// As a user of the command meets it: in a new process, from a file, with its page faults.
+pub fn in_the_command(samples: &[Sample]) {
+    let Some(spblock) = option_env!("CARGO_BIN_EXE_spblock").filter(|_| cfg!(feature = "cli"))
+    else {
+        return;
+    };
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("a.mtx");
+    let title =
+        format!("N = {N}: the command's plan for 1 and for 1000 products, in its own products");
+    table::print(&title, samples, |sample| {
+        spblock::io::write_matrix(&file, &sample.matrix).unwrap();
+        let in_products = |products: &str| {
+            let mut multiply = Command::new(spblock);
+            multiply.arg("multiply").arg(&file).args(["--json", "--device=cpu", "--repeat=5"]);
+            multiply.arg(format!("--n={N}")).args(["--products", products]);
+            let report: Value =
+                serde_json::from_slice(&on_all_processors(&mut multiply).stdout).unwrap();
+            let seconds = |part: &str| report["seconds"][part].as_f64().unwrap();
+            seconds("plan") / seconds("multiply")
+        };
+        let median = |products: &str| {
+            let mut runs = Vec::from_iter(
+                (0..if is_smoke_test() { 1 } else { 3 }).map(|_| in_products(products)),
+            );
+            runs.sort_by(f64::total_cmp);
+            (products.into(), runs[runs.len() / 2])
+        };
+        Row { figures: ["1", "1000"].map(median).into(), remark: String::new() }
     });
 }

@@ -81,7 +81,7 @@ fn main() -> ExitCode {
     unsafe {
         libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
     }
-    memory::share_heaps();
+    memory::tune_heap();
     match start() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -105,6 +105,8 @@ fn run(cli: Cli) -> Result<()> {
         let cause = format!("cannot start the threads: {fault}");
         Error::new(ErrorKind::Memory, cause, "ask for fewer with --threads")
     })?;
+    // Asking the system takes as long as a small product, so that is done while the input is read.
+    rayon::spawn(|| _ = spblock_cpu::cache_sizes());
     let console = &Console::new(cli.json);
     match &cli.command {
         Command::Info(args) => info::run(args, console),

@@ -13,8 +13,6 @@ const SHARE: usize = 16 << 20;
 
 /// Sizes in bytes.
 pub(crate) struct Caches {
-    /// The first level, for data.
-    pub first: usize,
     /// The second level, which a core has to itself.
     pub private: usize,
     /// The last level.
@@ -27,10 +25,11 @@ pub(crate) struct Caches {
 
 /// As Linux reports them; elsewhere, those of a typical recent machine.
 pub(crate) static CACHES: LazyLock<Caches> = LazyLock::new(|| {
-    let (first, private) = (size(1).unwrap_or(32 << 10), size(2).unwrap_or(1 << 20));
+    let private = size(2).unwrap_or(1 << 20);
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let shared = size(3).unwrap_or(SHARE).min(threads * SHARE).max(private);
-    Caches { first, private, shared, slow_shared: !is_amd(), is_amd: is_amd() }
+    let is_amd = is_amd();
+    Caches { private, shared, slow_shared: !is_amd, is_amd }
 });
 
 fn is_amd() -> bool {

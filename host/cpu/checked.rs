@@ -15,8 +15,6 @@ use crate::borrowed::Borrowed;
 use crate::caches::CACHES;
 use crate::packed::Packed;
 use crate::product::{Outcome, Product, Workspace};
-use crate::refill::Stock;
-use crate::slabs::Slabs;
 use crate::team::lock;
 
 /// The rows of C that one thread looks through at a time.
@@ -36,7 +34,6 @@ pub(crate) type Workspaces = Mutex<Vec<Workspace>>;
 pub(crate) enum Operand<'a, S> {
     Rows(Borrowed<'a, S>),
     Packed(&'a Packed<S>),
-    Slabs(&'a Slabs<S>),
 }
 
 impl<S: Element> Operand<'_, S> {
@@ -59,7 +56,6 @@ impl<S: Element> Operand<'_, S> {
         match self {
             Self::Rows(a) => product.run(&a, &mut workspace)?,
             Self::Packed(a) => product.run(a, &mut workspace)?,
-            Self::Slabs(a) => a.multiply(&product, &mut workspace)?,
         }
         if workspace.largest() <= (2 * CACHES.private).max(4 << 20) {
             _ = WORKSPACE.try_with(|own| own.set(Some(workspace)));
@@ -98,7 +94,6 @@ impl<S: Element> Operand<'_, S> {
         match self {
             Self::Rows(a) => a.for_each_entry(visit),
             Self::Packed(a) => a.chunks.iter().for_each(|chunk| chunk.for_each_entry(visit)),
-            Self::Slabs(a) => a.chunks.iter().for_each(|chunk| chunk.for_each_entry(visit)),
         }
     }
 

@@ -1,7 +1,7 @@
 //! The CPU back end.
 //!
-//! At plan time, `model` settles on a `recipe`, by which A is stored in `packed` windows or in
-//! `slabs`, or is left as it is and `borrowed`, like the arrays of a product with no plan. For each
+//! At plan time, `model` settles on a `recipe`, by which A is stored in `packed` windows, or
+//! is left as it is and `borrowed`, like the arrays of a product with no plan. For each
 //! product, `schedule` cuts C into bands, and `product` has a `team` of threads pack `panel`s of B
 //! and call the `kernel`, which `simd` has compiled into `strips` for each level of vector
 //! instructions. It writes to C, or by way of `staging`. `checked` then reports what is out of range.
@@ -25,7 +25,6 @@ mod schedule;
 mod sddmm;
 mod segment;
 mod simd;
-mod slabs;
 mod source;
 mod staging;
 mod strips;

@@ -12,7 +12,6 @@ use crate::kernel::{BLOCK_HEIGHT, TRIO_HEIGHT};
 use crate::model::Costs;
 use crate::packed::{Packed, RowSets, Shape};
 use crate::pairs::PairUnit;
-use crate::slabs::Slabs;
 
 #[derive(Clone)]
 pub(crate) enum Recipe {
@@ -20,8 +19,6 @@ pub(crate) enum Recipe {
     Rows,
     /// Single rows, and any trios.
     Windows(Windows),
-    /// Slabs of `width` columns, for a B of `n`.
-    Slabs { width: usize, n: usize },
     /// These blocks; with a unit for them, in pairs.
     Vbr(Arc<VbrLayout>, Option<PairUnit>),
 }
@@ -43,14 +40,13 @@ pub(crate) struct Windows {
 pub(crate) enum Form<S> {
     Rows(Csr<S>),
     Packed(Packed<S>),
-    Slabs(Slabs<S>),
 }
 
 impl Recipe {
     pub fn format(&self) -> Format {
         match self {
             Self::Windows(Windows { tallest: 2.., .. }) => Format::Tiles,
-            Self::Rows | Self::Windows(_) | Self::Slabs { .. } => Format::Csr,
+            Self::Rows | Self::Windows(_) => Format::Csr,
             Self::Vbr(..) => Format::Vbr,
         }
     }
@@ -65,7 +61,6 @@ impl Recipe {
 
     pub fn kernel(&self) -> String {
         match (self, self.format()) {
-            (Self::Slabs { .. }, _) => "four rows abreast, on B in the first-level cache".into(),
             (Self::Vbr(_, Some(unit)), _) => {
                 let modelled = if *unit == PairUnit::Model { "a model of " } else { "" };
                 format!("GEMM on {BLOCK_HEIGHT} rows in registers, by {modelled}vdpbf16ps")
@@ -90,11 +85,6 @@ impl Recipe {
                 let packed = Packed::sparse(a, sets, &keep, *narrow)?;
                 let figures = windows.figures(&packed);
                 (Some(Form::Packed(packed)), figures)
-            }
-            &Self::Slabs { width, n } => {
-                let count = a.sparsity().cols().div_ceil(width);
-                let figures = format!("{count} slabs of {width} columns");
-                (Some(Form::Slabs(Slabs::new(a, width, n)?)), figures)
             }
             Self::Vbr(layout, pairs) => {
                 (Some(Form::Packed(Packed::blocks(a, layout, *pairs)?)), layout.to_string())
@@ -128,7 +118,6 @@ impl<S> Form<S> {
         match self {
             Self::Rows(a) => Operand::Rows(Borrowed::of(a)),
             Self::Packed(a) => Operand::Packed(a),
-            Self::Slabs(a) => Operand::Slabs(a),
         }
     }
 

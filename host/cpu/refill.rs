@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use spblock_core::matrix::{Csr, Sparsity};
 use spblock_core::{Element, Error, ErrorKind, Result, memory};
 
-use crate::packed::NO_ROW;
+use crate::packed::{Chunk, NO_ROW};
 use crate::pairs;
 use crate::recipe::Form;
 
@@ -15,24 +15,6 @@ const POOL_VALUES: usize = 1 << 16;
 /// a zero that pads.
 pub(crate) type Sources = Vec<Vec<u32>>;
 
-/// A chunk of any form, as a store of A's values.
-pub(crate) trait Stock<S>: Send + Sync {
-    fn values_mut(&mut self) -> &mut [S];
-
-    /// Visits those values in order, with their rows and columns. A zero that no row of C gets has
-    /// the row [`NO_ROW`].
-    fn for_each_value(&self, visit: &mut dyn FnMut(u32, u32, S));
-
-    /// Visits the values that some row of C gets.
-    fn for_each_entry(&self, visit: &mut dyn FnMut(usize, usize, S)) {
-        self.for_each_value(&mut |row, column, value| {
-            if row != NO_ROW {
-                visit(row as usize, column as usize, value);
-            }
-        });
-    }
-}
-
 impl<S: Element> Form<S> {
     /// Takes the values of `a`, whose sparsity is the one that was stored. `sources` are found
     /// unless an earlier call has left them.
@@ -40,14 +22,13 @@ impl<S: Element> Form<S> {
         match self {
             Self::Rows(own) => own.values_mut().copy_from_slice(a.values()),
             Self::Packed(own) => gather(&mut own.chunks, own.pairs.is_some(), a, sources)?,
-            Self::Slabs(own) => gather(&mut own.chunks, false, a, sources)?,
         }
         Ok(())
     }
 }
 
-fn gather<S: Element, C: Stock<S>>(
-    chunks: &mut [C],
+fn gather<S: Element>(
+    chunks: &mut [Chunk<S>],
     paired: bool,
     a: &Csr<S>,
     sources: &mut Option<Sources>,
@@ -56,7 +37,7 @@ fn gather<S: Element, C: Stock<S>>(
         Some(known) => known,
         None => sources.insert(locate(chunks, if paired { 2 } else { 1 }, a.sparsity())?),
     };
-    let fill = |(chunk, places): (&mut C, &Vec<u32>)| {
+    let fill = |(chunk, places): (&mut Chunk<S>, &Vec<u32>)| {
         let new = places.iter().map(|&at| a.values().get(at as usize).copied().unwrap_or_default());
         if paired {
             let halves = bytemuck::cast_slice_mut(chunk.values_mut()).iter_mut();
@@ -73,7 +54,7 @@ fn gather<S: Element, C: Stock<S>>(
 }
 
 /// A stored value holds so many of A `each`.
-fn locate<S, C: Stock<S>>(chunks: &mut [C], each: u32, a: &Sparsity) -> Result<Sources> {
+fn locate<S: Element>(chunks: &mut [Chunk<S>], each: u32, a: &Sparsity) -> Result<Sources> {
     if u32::try_from(a.nnz()).is_err() {
         let cause = format!("a plan of {} nonzeros is too large to take new values", a.nnz());
         return Err(Error::new(
@@ -88,7 +69,7 @@ fn locate<S, C: Stock<S>>(chunks: &mut [C], each: u32, a: &Sparsity) -> Result<S
         "the places of A's values",
         memory::SMALLER_MATRIX,
     )?;
-    let locate = |chunk: &mut C| {
+    let locate = |chunk: &mut Chunk<S>| {
         let mut places = Vec::with_capacity(each as usize * chunk.values_mut().len());
         chunk.for_each_value(&mut |row, column, _| {
             let row = (row != NO_ROW).then_some(row as usize);

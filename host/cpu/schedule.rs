@@ -90,7 +90,7 @@ pub(crate) fn workers(work: usize, vectors: usize) -> usize {
 
 /// Whether to store C past the caches, which spares reading it and leaves them to B. A C of up to
 /// `least` bytes is not.
-pub(crate) fn streams<S: Element>(product: &Product<S>, least: usize) -> bool {
+fn streams<S: Element>(product: &Product<S>, least: usize) -> bool {
     let element = product.kernels.element;
     let large = product.shape.0.saturating_mul(product.n * element) > least;
     large && product.target.beta.is_zero() && product.target.c.is_contiguous(element)

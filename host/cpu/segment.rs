@@ -36,6 +36,28 @@ where
         }
         if const { HEIGHT == BLOCK_HEIGHT } {
             buckets!((1 << BLOCK_HEIGHT) - 1);
+        } else if const { HEIGHT == TRIO_HEIGHT && NARROW } {
+            // In two chains, since a step would wait out the latency of the one before.
+            let mut others = sums;
+            macro_rules! chained_buckets {
+                ($($mask:expr),+) => {{
+                    $(let count = cursor.count();
+                    let end = cursor.columns.wrapping_add(count & !1);
+                    while cursor.columns != end {
+                        cursor.prefetch();
+                        step::<V, P, HEIGHT, WIDTH, { $mask }>(&mut sums, cursor, source);
+                        step::<V, P, HEIGHT, WIDTH, { $mask }>(&mut others, cursor, source);
+                        cursor.columns = opaque(cursor.columns);
+                    }
+                    if count & 1 != 0 {
+                        step::<V, P, HEIGHT, WIDTH, { $mask }>(&mut sums, cursor, source);
+                    })+
+                }};
+            }
+            chained_buckets!(1, 2, 3, 4, 5, 6, 7);
+            for line in 0..HEIGHT {
+                sums[line] = add(sums[line], others[line]);
+            }
         } else if const { HEIGHT == TRIO_HEIGHT } {
             buckets!(1, 2, 3, 4, 5, 6, 7);
         } else if const { HEIGHT == QUAD_HEIGHT } {

@@ -10,7 +10,6 @@ use crate::epilogue::Finish;
 use crate::kernel::Kernel;
 use crate::packed::Shape;
 use crate::panel::Pack;
-use crate::slabs::Pieces;
 use crate::source::Access;
 use crate::staging::Fold;
 
@@ -41,15 +40,6 @@ impl<S> Strip<S> {
     }
 }
 
-/// The slab kernel for one width of C.
-pub(crate) struct SlabStrip<S> {
-    pub columns: usize,
-    pub kernel: unsafe fn(&Pieces<S>),
-    /// Widens B to the type of the sums.
-    pub pack: Pack,
-    pub finish: Finish<S>,
-}
-
 pub(crate) struct Kernels<S: 'static> {
     /// The sums in a vector register.
     pub lanes: usize,
@@ -59,8 +49,6 @@ pub(crate) struct Kernels<S: 'static> {
     strips: &'static [Strip<S>],
     /// Narrow strips of shorter vectors, the fastest first.
     short: &'static [Strip<S>],
-    /// For 4, 2 and 1 vectors. With vectors of 128 bits, the second-level cache is fast enough.
-    slabs: Option<[SlabStrip<S>; 3]>,
     /// Whether rounding a sum to zero always sets the processor's underflow flag.
     pub flags_underflow: bool,
 }
@@ -76,12 +64,7 @@ impl<S> Kernels<S> {
     pub const fn new<T: Element<Sum = S>>(lanes: usize, strips: &'static [Strip<S>]) -> Self {
         // Where a half type is rounded by a library call, its only strips are widening ones.
         let (element, flags_underflow) = (size_of::<T>(), strips[0].element == size_of::<T>());
-        Self { lanes, element, strips, short: &[], slabs: None, flags_underflow }
-    }
-
-    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "only x86-64 has slabs"))]
-    pub const fn with_slabs(self, slabs: [SlabStrip<S>; 3]) -> Self {
-        Self { slabs: Some(slabs), ..self }
+        Self { lanes, element, strips, short: &[], flags_underflow }
     }
 
     pub const fn with_short(self, short: &'static [Strip<S>]) -> Self {
@@ -111,11 +94,5 @@ impl<S> Kernels<S> {
                 && strip.kernels[tallest as usize].is_some()
         };
         self.strips.iter().find(fits).expect("every level has all three, for every shape")
-    }
-
-    /// The narrowest slab kernel that covers `n` columns, or else the widest.
-    pub fn slab(&self, n: usize) -> Option<&SlabStrip<S>> {
-        let slabs = self.slabs.as_ref()?;
-        slabs.iter().rfind(|strip| strip.columns >= n).or(slabs.first())
     }
 }

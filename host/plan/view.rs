@@ -3,7 +3,6 @@
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use spblock_core::matrix::check_shapes;
 use spblock_core::{Element, Result, memory};
-use spblock_cpu;
 use spblock_cpu::{Borrowed, Indices};
 
 /// The type of a [`CsrView`]'s row offsets or column indices: `i32`, `u32`, `i64`, `u64`, `isize`

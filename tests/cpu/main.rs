@@ -10,7 +10,6 @@ mod numbers;
 mod pairs;
 mod products;
 mod resources;
-mod slabs;
 mod unplanned;
 
 use ndarray::{Array2, ArrayView2};

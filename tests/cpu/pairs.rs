@@ -64,10 +64,13 @@ fn nothing_is_flushed_to_zero() {
     for (unit, (value, entry)) in PairUnit::available()
         .flat_map(|unit| [(unit, (1e30, 1e-39)), (unit, tiny_terms), (unit, (2e-17, 2e-17))])
     {
-        let (a, b) = (sparse(6, 256, |_, _| value), Array2::from_elem((256, 20), bf16::from_f64(entry)));
+        let (a, b) =
+            (sparse(6, 256, |_, _| value), Array2::from_elem((256, 20), bf16::from_f64(entry)));
         for beta in [bf16::ZERO, bf16::ONE] {
             let mut c = Array2::zeros((6, 20));
-            paired(unit, &a, &blocks(64)).multiply_into(bf16::ONE, b.view(), beta, c.view_mut()).unwrap();
+            paired(unit, &a, &blocks(64))
+                .multiply_into(bf16::ONE, b.view(), beta, c.view_mut())
+                .unwrap();
             assert!(common::error(&a, b.view(), c.view()) < 2e-2, "{value:e} times {entry:e}");
         }
     }
@@ -80,7 +83,10 @@ fn an_infinity_reaches_only_its_entries_and_an_overflow_is_an_error() {
         let (plan, mut b) = (paired(unit, &a, &blocks(3)), halves(9, 5));
         b[[8, 2]] = bf16::INFINITY;
         let exact = &a * &b.mapv(f64::from);
-        assert_eq!(plan.multiply(b.view()).unwrap().mapv(bf16::is_finite), exact.mapv(f64::is_finite));
+        assert_eq!(
+            plan.multiply(b.view()).unwrap().mapv(bf16::is_finite),
+            exact.mapv(f64::is_finite)
+        );
         b.slice_mut(s![.., 2]).fill(bf16::from_f32(1e20));
         assert_eq!(plan.multiply(b.view()).unwrap_err().kind(), ErrorKind::Range);
     }

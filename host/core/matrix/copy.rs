@@ -31,10 +31,12 @@ pub(super) fn plain_csr<V, R: Send>(
     let (offsets, columns) = (view.indptr(), view.indices());
     let (offsets, vectoriser) = (offsets.raw_storage(), Vectoriser::detect().ok()?);
     let mut found = None;
-    let mut copy_indices = || {
+    // This thread's heap has pages that are in use already, where another's may have none.
+    let room = memory::reserved(columns.len());
+    let copy_indices = || {
         let sparsity = vectoriser.run(
             #[inline(always)]
-            || indices(offsets, columns, cols),
+            || indices(offsets, columns, room, cols),
         );
         found = sparsity.map(|sparsity| (look(&sparsity), sparsity));
     };
@@ -79,15 +81,21 @@ fn append<T: Copy, U>(to: &mut Vec<U>, from: &[T], mut convert: impl FnMut(T) ->
     unsafe { to.set_len(to.len() + from.len()) };
 }
 
+/// `columns` is empty, with room for those `given`.
 #[inline(always)]
-fn indices<P: SpIndex, I: SpIndex>(offsets: &[P], given: &[I], cols: usize) -> Option<Sparsity> {
+fn indices<P: SpIndex, I: SpIndex>(
+    offsets: &[P],
+    given: &[I],
+    mut columns: Vec<u32>,
+    cols: usize,
+) -> Option<Sparsity> {
     let first = offsets.first()?.try_index()?;
     let offset = |offset: P| offset.try_index().unwrap_or(usize::MAX).wrapping_sub(first);
     let (given_offsets, mut offsets) = (offsets, Vec::with_capacity(offsets.len()));
     append(&mut offsets, given_offsets, offset);
 
     // The copy is checked, not the original. Its columns may fall only where a row starts.
-    let (mut columns, mut falls) = (memory::reserved::<u32>(given.len()), 0);
+    let mut falls = 0;
     let narrow =
         |index: I| index.try_index().map_or(u32::MAX, |at| at.min(u32::MAX as usize) as u32);
     for batch in given.chunks(BATCH) {

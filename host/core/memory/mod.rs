@@ -97,15 +97,30 @@ pub fn available() -> u128 {
     (free - free / 32).saturating_sub(2 * NEGLIGIBLE).min(isize::MAX as u128)
 }
 
-/// Under `ulimit -v`, has threads share heaps. glibc would map 64 MiB for each, which on a machine
-/// of many cores leaves nothing. It affects the whole process, so only a program's `main` calls it.
-pub fn share_heaps() {
+/// Sets glibc's allocator up for a short run. It affects the whole process, so only a program's `main`
+/// calls it.
+///
+/// The heap starts on huge pages, and keeps what reading a file has freed: a plan for a few products
+/// otherwise spends most of its time in page faults. Under `ulimit -v`, threads share heaps instead.
+/// glibc would map 64 MiB for each, which on a machine of many cores leaves nothing.
+pub fn tune_heap() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    if let Some(limit) = limits::address_limit(Path::new("/")) {
-        let heaps_per_gibibyte = 2;
-        let heaps = ((heaps_per_gibibyte * limit) >> 30).clamp(1, 1024);
-        // SAFETY: `mallopt` takes no pointers, and any positive number of heaps is valid.
-        unsafe { libc::mallopt(libc::M_ARENA_MAX, heaps as libc::c_int) };
+    {
+        /// The largest block that glibc can be told to take from its heap.
+        const BLOCK: usize = 32 << 20;
+        // SAFETY: `mallopt` takes no pointers, and refuses what it cannot do.
+        let set = |name, value: usize| unsafe { libc::mallopt(name, value as libc::c_int) };
+        if let Some(limit) = limits::address_limit(Path::new("/")) {
+            let heaps_per_gibibyte = 2;
+            set(libc::M_ARENA_MAX, ((heaps_per_gibibyte * limit) >> 30).clamp(1, 1024) as usize);
+            return;
+        }
+        set(libc::M_MMAP_THRESHOLD, BLOCK);
+        set(libc::M_TRIM_THRESHOLD, 2 * BLOCK);
+        let mut start = Vec::<u8>::new();
+        if start.try_reserve_exact(BLOCK - BLOCK / 32).is_ok() {
+            std::hint::black_box(on_huge_pages(start));
+        }
     }
 }
 

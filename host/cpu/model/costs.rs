@@ -21,7 +21,7 @@ const MULTIPLY: f64 = 0.65;
 const BLOCK_MULTIPLY: f64 = 0.78;
 /// The share of the shorter of loading and multiplying that does not hide behind the longer.
 const UNHIDDEN: f64 = 0.3;
-/// The least cycles for a step of a trio, which waits for the sums of the step before.
+/// The least cycles for a step that waits for the sums of the step before.
 const LATENCY: f64 = 4.5;
 /// Cycles to store a line of C.
 const STORE: f64 = 6.0;
@@ -29,21 +29,18 @@ const STORE: f64 = 6.0;
 const QUAD_ENTRY: f64 = 5.0;
 const ROW_ENTRY: f64 = 12.0;
 const WINDOW_ENTRY: f64 = 60.0;
+/// The most rows whose loops' ends a processor learns by heart, and the cycles that a trio's seven
+/// loops lose to wrong guesses beyond that.
+const LEARNT_ROWS: usize = 1 << 14;
+const MISPREDICTED: f64 = 90.0;
 /// Cycles lost on a line of C that is written out of order, beside another thread's rows. The lines
-/// after the second of a row add nothing.
+/// after the second of a row add nothing, and AMD's cores lose half as much.
 const SCATTER: f64 = 16.0;
 /// Cycles to check and copy the index of a row, and of a nonzero, that are left in CSR form.
 const UNPACKED_ROW: f64 = 10.0;
 const UNPACKED: f64 = 0.5;
 /// Cycles to fetch a byte of an A that is too large for the private caches.
 const FETCH: f64 = 0.1;
-/// In a slab: cycles for each line of a nonzero, of a piece, and of a row of B that is copied.
-const SLAB_LOAD: f64 = 1.0;
-const SLAB_PIECE: f64 = 4.5;
-const SLAB_COPY: f64 = 6.0;
-/// And for each nonzero: in each of its vectors, at least, and in each pass.
-const SLAB_MULTIPLY: f64 = 0.75;
-const SLAB_STEP: f64 = 1.0;
 
 /// Costs for a whole row of C.
 #[derive(Clone, Copy)]
@@ -57,12 +54,12 @@ pub(crate) struct Costs {
     load: f64,
     /// For a row of C that is written out of order.
     scatter: f64,
+    /// For entering and leaving a trio, in all passes.
+    trio_entry: f64,
+    /// The least for one of its steps.
+    latency: f64,
     /// For the column and the value of a nonzero, where they are fetched from afar.
     fetch: [f64; 2],
-    /// The passes of the slab kernel, and all their vectors and lines of sums.
-    slab_passes: f64,
-    slab_vectors: f64,
-    slab_lines: f64,
 }
 
 impl Costs {
@@ -71,26 +68,27 @@ impl Costs {
             || n.next_power_of_two().clamp(2 * kernels.lanes, 8 * kernels.lanes),
             |strip| strip.columns,
         );
-        let (columns, slab) =
-            (n.max(strip) as f64, kernels.slab(n).map_or(strip, |slab| slab.columns));
-        let slab_passes = n.div_ceil(slab) as f64;
+        let columns = n.max(strip) as f64;
         let lines = columns * kernels.element as f64 / LINE as f64;
         // A core fetches the lines beside those that it writes, and so takes them from another. That
         // does not happen to a large C, which is streamed.
         let cached = a.rows() as f64 * lines <= (CACHES.private / LINE) as f64;
         let contended = lines <= 2.0 || cached && CACHES.slow_shared;
+        let scatter = if CACHES.slow_shared { SCATTER } else { SCATTER / 2.0 };
         let fetch = if a.nnz() * (4 + size_of::<S>()) > 2 * CACHES.private { FETCH } else { 0.0 };
+        let (passes, is_narrow) =
+            (n.div_ceil(strip) as f64, kernels.narrow(n, Shape::Trio).is_some());
+        let mispredicted = if a.rows() > LEARNT_ROWS { MISPREDICTED } else { 0.0 };
         Self {
+            trio_entry: WINDOW_ENTRY * passes + mispredicted,
+            latency: if is_narrow { LATENCY / 2.0 } else { LATENCY },
             fetch: [4, size_of::<S>()].map(|bytes| fetch * bytes as f64),
-            scatter: if contended { SCATTER * lines.clamp(1.0, 2.0) } else { 0.0 },
+            scatter: if contended { scatter * lines.clamp(1.0, 2.0) } else { 0.0 },
             row_bytes: (n.max(strip) * kernels.element).min(8 * LINE),
-            passes: n.div_ceil(strip) as f64,
+            passes,
             vectors: (columns / kernels.lanes as f64).ceil(),
             lines,
             load: (kernels.load() * lines).max(SHORT_LOAD),
-            slab_passes,
-            slab_lines: slab_passes * (slab * size_of::<S>()) as f64 / LINE as f64,
-            slab_vectors: slab_passes * (slab / kernels.lanes) as f64,
         }
     }
 
@@ -121,9 +119,9 @@ impl Costs {
 
     /// Trios of a given `reuse`, whose rows are `scattered` or else consecutive.
     pub fn trios(&self, rows: usize, nnz: usize, reuse: f64, scattered: bool) -> f64 {
-        let steps = nnz as f64 / reuse * (self.step(reuse).max(LATENCY) + self.fetch(reuse));
+        let steps = nnz as f64 / reuse * (self.step(reuse).max(self.latency) + self.fetch(reuse));
         let scatter = if scattered { self.scatter } else { 0.0 };
-        let row = WINDOW_ENTRY * self.passes / TRIO_HEIGHT as f64 + self.store() + scatter;
+        let row = self.trio_entry / TRIO_HEIGHT as f64 + self.store() + scatter;
         rows as f64 * row + steps
     }
 
@@ -153,15 +151,6 @@ impl Costs {
     pub fn blocks(&self, rows: usize, nnz: usize, density: f64) -> f64 {
         let width = nnz as f64 / density / rows.max(1) as f64;
         rows as f64 / BLOCK_HEIGHT as f64 * self.block(BLOCK_HEIGHT, width as usize)
-    }
-
-    /// Slabs in which the rows have so many `pieces`, and so many rows of B are `copied`.
-    pub fn slabs(&self, rows: usize, nnz: usize, pieces: f64, copied: f64) -> f64 {
-        let step = (SLAB_LOAD * self.slab_lines).max(SLAB_MULTIPLY * self.slab_vectors);
-        let moved = (pieces + rows as f64) * SLAB_PIECE + copied * SLAB_COPY;
-        nnz as f64 * (step + SLAB_STEP * self.slab_passes + self.fetch[0] / 4.0 + self.fetch[1])
-            + moved * self.slab_lines
-            + rows as f64 * self.store()
     }
 
     /// Fetching one column and so many `values`.

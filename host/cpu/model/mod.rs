@@ -17,7 +17,7 @@ use crate::packed::{RowSets, depth, slices};
 use crate::pairs::PairUnit;
 use crate::recipe::{Recipe, Windows};
 use crate::strips::Kernels;
-use crate::{slabs, trios};
+use crate::trios;
 
 /// The share of the time of CSR's nonzeros that another format may well save.
 const LIKELY_GAIN: f64 = 0.3;
@@ -31,10 +31,8 @@ pub(crate) fn choose<S>(
 ) -> Result<(Recipe, String)> {
     let n = options.expected_n();
     let survey = Survey::new(a, options, Costs::new(kernels, a, n));
-    let slab_width = |columns| slabs::width(a.cols(), columns * size_of::<S>());
-    let slab_width = kernels.slab(n).and_then(|strip| slab_width(strip.columns));
     let findings = vec![format!("estimated time at N = {n}: csr 1.00")];
-    let mut planner = Planner { survey, slab_width, pairs, findings };
+    let mut planner = Planner { survey, pairs, findings };
     let recipe = match options.format {
         Format::Vbr => Ok(planner.vbr()?.0),
         Format::Tiles => Ok(Recipe::Windows(planner.tiles()?)),
@@ -58,8 +56,6 @@ enum Method {
     Rows,
     /// Single rows in the kernels' form, and in any order.
     Singles,
-    /// Slabs of this width.
-    Slabs(usize),
     /// Trios of consecutive rows.
     Neighbours,
     /// Trios that a search finds.
@@ -83,7 +79,6 @@ impl Candidate {
 
 struct Planner<'a> {
     survey: Survey<'a>,
-    slab_width: Option<usize>,
     pairs: Option<PairUnit>,
     /// The reason for the choice, piece by piece.
     findings: Vec<String>,
@@ -111,17 +106,6 @@ impl Planner<'_> {
         let singles = self.candidate(Method::Singles, csr + missing, step::COPYING + ordering);
         let mut best =
             self.candidate(Method::Rows, unpacked + own_missing, 0.0).or_cheaper(singles);
-        if let Some(width) = self.slab_width {
-            let product = slabs::cycles(a, width, &costs);
-            if product < singles.product {
-                self.findings.push(format!("csr in slabs {:.2}", product / singles.product));
-                best = best.or_cheaper(self.candidate(
-                    Method::Slabs(width),
-                    product,
-                    step::SLAB_CUTTING,
-                ));
-            }
-        }
         if options.format == Format::Auto {
             let trios = self.trios(orders, missing, best)?;
             self.findings.push(format!("tiles {:.2}", trios.product / singles.product));
@@ -184,7 +168,6 @@ impl Planner<'_> {
         let own = || (0..a.rows() as u32).collect();
         let (order, height) = match method {
             Method::Rows => return Ok(Recipe::Rows),
-            Method::Slabs(width) => return Ok(Recipe::Slabs { width, n: options.expected_n() }),
             Method::Singles => (order.unwrap_or_else(own), 1),
             Method::Neighbours => (own(), TRIO_HEIGHT),
             Method::Trios => {

@@ -23,7 +23,6 @@ pub(super) const ORDER_GAIN: f64 = 0.6;
 pub(super) mod step {
     pub const SURVEYING: f64 = 10.0;
     pub const COPYING: f64 = 12.0;
-    pub const SLAB_CUTTING: f64 = 20.0;
     pub const MERGING: f64 = 35.0;
     pub const BLOCK_SEARCH: f64 = 100.0;
     pub const WINDOW_SEARCH: f64 = 220.0;
@@ -84,6 +83,10 @@ impl<'a> Survey<'a> {
     pub fn favours_order(&mut self) -> Result<bool> {
         let capacity = CACHES.capacity(self.costs.row_bytes);
         let all_missing = self.costs.misses(self.a.nnz() as f64);
+        // AMD's last level keeps up with a B that is not far past the second.
+        if !CACHES.slow_shared && self.a.cols() * self.costs.row_bytes <= 3 * CACHES.private {
+            return Ok(false);
+        }
         // Rows of C that are no longer than a cache line are best written in order.
         if self.costs.row_bytes <= LINE || !self.repays(ORDER_GAIN * all_missing, step::ORDERING) {
             return Ok(false);

@@ -5,7 +5,6 @@ use crate::simd::prefetch;
 use super::{Cursor, LEAD, LOOKAHEAD, NO_ROW, Run, SEGMENT, Shape, Totals};
 use crate::caches::LINE;
 use crate::kernel::QUAD_HEIGHT;
-use crate::refill::Stock;
 
 /// A [`Run`], by its offsets in the four arrays.
 struct Span {
@@ -138,14 +137,22 @@ impl<S: Copy + Default> Chunk<S> {
             Run { shape: span.shape, start, windows: span.windows, segments: span.segments }
         })
     }
-}
 
-impl<S: Copy + Send + Sync> Stock<S> for Chunk<S> {
-    fn values_mut(&mut self) -> &mut [S] {
+    pub fn values_mut(&mut self) -> &mut [S] {
         &mut self.values
     }
 
-    fn for_each_value(&self, visit: &mut dyn FnMut(u32, u32, S)) {
+    /// Visits the values that some row of C gets, with their rows and columns.
+    pub fn for_each_entry(&self, visit: &mut dyn FnMut(usize, usize, S)) {
+        self.for_each_value(&mut |row, column, value| {
+            if row != NO_ROW {
+                visit(row as usize, column as usize, value);
+            }
+        });
+    }
+
+    /// Visits all values in order. A zero that no row of C gets has the row [`NO_ROW`].
+    pub fn for_each_value(&self, visit: &mut dyn FnMut(u32, u32, S)) {
         let mut counts = self.counts.iter();
         let (mut columns, mut values) = (self.columns.iter(), self.values.iter());
         for &Span { shape, windows, segments, offsets } in &self.spans {

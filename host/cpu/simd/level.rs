@@ -10,9 +10,8 @@ macro_rules! level {
             use $crate::panel::{Transfer, self};
             use $crate::simd::{Stored, Vector};
             use $crate::simd::paired::{PairDot, Paired};
-            use $crate::slabs::{Pieces, self};
             use $crate::staging;
-            use $crate::strips::{ByShape, SlabStrip, Strip};
+            use $crate::strips::{ByShape, Strip};
             use $crate::packed::{Cursor, Shape};
 
             /// A strip of `ROW` vectors for a B and C of `T`, which trios cross `TRIO` vectors at a
@@ -82,21 +81,6 @@ macro_rules! level {
                 Strip { kernels, pack: pack_pairs, ..full::<V, half::bf16, ROW, TRIO, TALL, NARROW>() }
             }
 
-            /// The slab kernel for `WIDTH` vectors, with `ROWS` rows in registers at a time.
-            #[allow(dead_code, reason = "not every level has slabs")]
-            pub const fn slab<V, T, const ROWS: usize, const WIDTH: usize>() -> SlabStrip<V::Scalar>
-            where
-                V: Vector,
-                T: Stored<V>,
-            {
-                SlabStrip {
-                    columns: WIDTH * V::LANES,
-                    kernel: add_pieces::<V, ROWS, WIDTH>,
-                    pack: pack::<V, T, V::Scalar>,
-                    finish: finish::<V, T>,
-                }
-            }
-
             $(#[$features])?
             unsafe fn multiply<V, P, const HEIGHT: usize, const WIDTH: usize, const NARROW: bool>(
                 start: &mut Cursor<V::Scalar>,
@@ -109,14 +93,6 @@ macro_rules! level {
             {
                 // SAFETY: the contract is the same.
                 unsafe { kernel::multiply::<V, P, HEIGHT, WIDTH, NARROW>(start, segments, operands) }
-            }
-
-            $(#[$features])?
-            unsafe fn add_pieces<V: Vector, const ROWS: usize, const WIDTH: usize>(
-                pieces: &Pieces<V::Scalar>,
-            ) {
-                // SAFETY: the contract is the same.
-                unsafe { slabs::add_pieces::<V, ROWS, WIDTH>(pieces) }
             }
 
             $(#[$features])?

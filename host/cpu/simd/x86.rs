@@ -11,7 +11,7 @@ use super::level::{level, table_for};
 use super::portable::Lanes;
 use super::x86_turned::Turned;
 use super::{Stored, Vector, vector};
-use crate::strips::{Kernels, SlabStrip, Strip};
+use crate::strips::{Kernels, Strip};
 
 vector!(__m512, f32: _mm512_set1_ps _mm512_add_ps _mm512_mul_ps _mm512_fmadd_ps _mm512_stream_ps hold_ps);
 vector!(__m512d, f64: _mm512_set1_pd _mm512_add_pd _mm512_mul_pd _mm512_fmadd_pd _mm512_stream_pd hold_pd);
@@ -116,16 +116,6 @@ const fn avx2_half_strips<T: Stored<__m256>>() -> [Strip<f32>; 8] {
     ]
 }
 
-const fn avx512_slabs<V: Vector, T: Stored<V>>() -> [SlabStrip<V::Scalar>; 3] {
-    use avx512::slab;
-    [slab::<V, T, 4, 4>(), slab::<V, T, 4, 2>(), slab::<V, T, 4, 1>()]
-}
-
-const fn avx2_slabs<V: Vector, T: Stored<V>>() -> [SlabStrip<V::Scalar>; 3] {
-    use avx2::slab;
-    [slab::<V, T, 2, 4>(), slab::<V, T, 4, 2>(), slab::<V, T, 4, 1>()]
-}
-
 /// Both levels share the strips of short vectors: for N = 1, 2, 3 to 4, and so on.
 const SHORT_F32: &[Strip<f32>] = &[
     avx2::strip::<Lanes<f32, 1, true>, f32, f32, 1, 1, 1, true>(),
@@ -148,29 +138,21 @@ const SHORT_F64: &[Strip<f64>] = &[
 pub(super) fn avx512_table<T: Element>() -> &'static dyn Any {
     table_for!(T:
         Kernels::new::<f32>(16, const { &avx512_plain_strips::<__m512>() })
-            .with_slabs(avx512_slabs::<__m512, f32>())
             .with_short(SHORT_F32),
         Kernels::new::<f64>(8, const { &avx512_plain_strips::<__m512d>() })
-            .with_slabs(avx512_slabs::<__m512d, f64>())
             .with_short(SHORT_F64),
-        Kernels::new::<f16>(16, const { &avx512_half_strips::<f16>() })
-            .with_slabs(avx512_slabs::<__m512, f16>()),
+        Kernels::new::<f16>(16, const { &avx512_half_strips::<f16>() }),
         Kernels::new::<bf16>(16, const { &avx512_half_strips::<bf16>() })
-            .with_slabs(avx512_slabs::<__m512, bf16>())
     )
 }
 
 pub(super) fn avx2_table<T: Element>() -> &'static dyn Any {
     table_for!(T:
         Kernels::new::<f32>(8, const { &avx2_strips::<__m256, f32>() })
-            .with_slabs(avx2_slabs::<__m256, f32>())
             .with_short(SHORT_F32),
         Kernels::new::<f64>(4, const { &avx2_strips::<__m256d, f64>() })
-            .with_slabs(avx2_slabs::<__m256d, f64>())
             .with_short(SHORT_F64),
-        Kernels::new::<f16>(8, const { &avx2_half_strips::<f16>() })
-            .with_slabs(avx2_slabs::<__m256, f16>()),
+        Kernels::new::<f16>(8, const { &avx2_half_strips::<f16>() }),
         Kernels::new::<bf16>(8, const { &avx2_half_strips::<bf16>() })
-            .with_slabs(avx2_slabs::<__m256, bf16>())
     )
 }

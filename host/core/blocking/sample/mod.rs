@@ -23,7 +23,7 @@ const SEEDS: usize = u32::BITS as usize;
 const TASK: usize = 1 << 15;
 
 /// An estimate of the mean of `measure(row, column)` over the nonzeros; 1 if there are none.
-pub fn mean(a: &Sparsity, measure: impl Fn(usize, u32) -> f64) -> f64 {
+fn mean(a: &Sparsity, measure: impl Fn(usize, u32) -> f64) -> f64 {
     let sum: f64 = draw(a, NONZEROS).map(|(row, column)| measure(row, column)).sum();
     if a.nnz() == 0 { 1.0 } else { sum / NONZEROS as f64 }
 }
@@ -46,7 +46,7 @@ pub fn block_density(a: &Sparsity, partition: &ColumnPartition) -> f64 {
 }
 
 /// How many of the ascending `columns` are in `span`.
-pub fn count_within(columns: &[u32], span: Range<usize>) -> usize {
+fn count_within(columns: &[u32], span: Range<usize>) -> usize {
     let before = |bound| columns.partition_point(|&column| (column as usize) < bound);
     before(span.end) - before(span.start)
 }
