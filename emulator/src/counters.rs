@@ -29,6 +29,24 @@ pub struct Counters {
     pub round_trips_to_first_mma: u64,
 }
 
+/// Instructions of one warp.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Issued {
+    pub ptx: u32,
+    /// What ptxas makes of them, roughly.
+    pub machine: u32,
+    pub shuffles: u32,
+}
+
+impl std::ops::AddAssign for Issued {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        self.ptx += other.ptx;
+        self.machine += other.machine;
+        self.shuffles += other.shuffles;
+    }
+}
+
 impl Counters {
     /// Adds the counts of other blocks of the same launch.
     pub(crate) fn merge(&mut self, other: &Self) {
@@ -47,8 +65,8 @@ impl Counters {
             self.round_trips_to_first_mma.max(other.round_trips_to_first_mma);
     }
 
-    /// One JSON object. A PTX identifier never needs escaping.
-    pub(crate) fn to_json(self, kernel: &str) -> String {
+    /// One JSON object, with `more` counts at its end. A PTX identifier never needs escaping.
+    pub(crate) fn to_json(self, kernel: &str, more: &[(&str, u64)]) -> String {
         let fields = [
             ("blocks", self.blocks),
             ("warp_instructions", self.warp_instructions),
@@ -62,8 +80,8 @@ impl Counters {
             ("round_trips", self.round_trips),
             ("max_block_round_trips", self.max_block_round_trips),
             ("round_trips_to_first_mma", self.round_trips_to_first_mma),
-        ]
-        .map(|(key, count)| format!("\"{key}\": {count}"));
-        format!("{{\"kernel\": \"{kernel}\", {}}}", fields.join(", "))
+        ];
+        let fields = fields.iter().chain(more).map(|(key, count)| format!("\"{key}\": {count}"));
+        format!("{{\"kernel\": \"{kernel}\", {}}}", Vec::from_iter(fields).join(", "))
     }
 }

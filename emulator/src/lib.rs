@@ -3,11 +3,12 @@
 //!
 //! Text flows through `ptx` (syntax), `decode` (names and control flow) and `ops` (one closure an
 //! instruction) into a [`Kernel`]. `machine` steps it 32 lanes at a time over the checked
-//! `memory`. [`driver`] puts the C interface on top.
+//! `memory`, and may leave a [`Trace`] for the `caches`. [`driver`] puts the C interface on top.
 
 #![cfg(target_os = "linux")]
 
 mod arch;
+mod caches;
 mod counters;
 mod decode;
 pub mod driver;
@@ -18,6 +19,7 @@ mod ops;
 mod ptx;
 
 pub use arch::Arch;
+pub use caches::{Replayed, Start, Trace, Traffic, replay};
 pub use counters::Counters;
 pub use decode::{Kernel, Module};
 pub use error::{Error, Status};

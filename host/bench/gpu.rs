@@ -39,10 +39,11 @@ pub(crate) fn trial<'a>(
 ) -> Result<Trial<'a>> {
     let mut stopwatch = Stopwatch { work: Some((product, stream)), problem, gpu: gpu.clone() };
     let (product, stream) = stopwatch.work.as_mut().expect("it is there until the drop");
-    emulator::take_counters();
+    emulator::start_product(problem.conditions.cache == Cache::Cold);
     product.enqueue(Part::Whole, stream)?;
-    // The stand-ins for the libraries launch nothing.
-    measurement.counters = emulator::take_counters().filter(|launches| launches != "[]");
+    let others = ["v100", "a100"].into_iter().filter(|&name| name != gpu.record.name);
+    measurement.estimates =
+        [None].into_iter().chain(others.map(Some)).filter_map(emulator::estimate).collect();
     measurement.error = product.error(problem, stream)?;
     Ok(Trial::new(measurement, gpu.is_emulated(), stopwatch))
 }

@@ -33,7 +33,7 @@ impl Probe {
     pub fn measure(self) -> Result<Option<f64>> {
         let gpu = Gpu::open()?;
         let _current = gpu.enter()?;
-        let l2_chunks = if gpu.is_emulated() { 1 << 10 } else { gpu.l2_bytes / CHUNK_BYTES };
+        let l2_chunks = if gpu.is_emulated() { 1 << 10 } else { gpu.record.l2_bytes / CHUNK_BYTES };
         let read = (8 * l2_chunks).next_power_of_two();
         let (blocks, loads, chunks) = match self {
             Self::Launch => (1, 0, 1),

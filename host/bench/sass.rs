@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use spblock_core::{Error, ErrorKind, Result};
 use spblock_cuda::code;
+use spblock_cuda::driver::Gpu;
 use spblock_cuda::occupancy::Occupancy;
 
 use crate::MainLaunch;
@@ -21,16 +22,26 @@ pub struct MainLoop {
     pub tensor_instructions: usize,
 }
 
-/// In both functions, `ptx` is the module of a user's kernel, or `None` for one of ours.
+/// `ptx` is the module of a user's kernel, or `None` for one of ours.
 impl MainLaunch {
-    /// On a device of `capability`. `None` if it takes ptxas to tell, and that is not here.
-    pub fn occupancy(&self, ptx: Option<&str>, capability: u32) -> Option<Occupancy> {
+    /// On `gpu`. `None` if it takes ptxas to tell, and that is not here.
+    pub fn occupancy(&self, ptx: Option<&str>, gpu: &Gpu) -> Option<Occupancy> {
         let resources = match ptx {
-            Some(ptx) => code::assemble(ptx, &self.entry, capability).ok()??,
-            None => code::resources(&self.entry, capability)?,
+            Some(ptx) => code::assemble(ptx, &self.entry, gpu.record.capability).ok()??,
+            None => code::resources(&self.entry, gpu.record.capability)?,
         };
         let shared_bytes = resources.static_shared_bytes + self.shared_bytes;
-        Occupancy::new(resources.registers, shared_bytes, self.threads.div_ceil(32), capability)
+        Some(Occupancy::new(
+            resources.registers,
+            shared_bytes,
+            self.threads.div_ceil(32),
+            &gpu.record,
+        ))
+    }
+
+    /// Whether it is one of our entries for a device of `capability`.
+    pub fn is_ours_on(&self, capability: u32) -> bool {
+        code::resources(&self.entry, capability).is_some()
     }
 
     /// On a device of `capability`. `None` if no loop of the kernel multiplies.

@@ -34,8 +34,13 @@ pub struct Measurement {
     pub blocking: Option<String>,
     /// On a GPU, unless the kernel is a library's.
     pub launch: Option<MainLaunch>,
-    /// On the emulator, its JSON array with the work of each launch in one product.
-    pub counters: Option<String>,
+    /// The tile shape of one of our plans on a GPU, if it has one.
+    pub tile: Option<String>,
+    /// For such a plan, the planner's own estimate of [`Self::seconds`].
+    pub planner_seconds: Option<f64>,
+    /// On the emulator, its JSON object with the estimate and the launches of one product: for the device
+    /// that is played, and then for those of the V100 and the A100 that are not.
+    pub estimates: Vec<String>,
 }
 
 /// The launch that does a product's arithmetic.
@@ -65,7 +70,9 @@ impl Measurement {
             detail: String::new(),
             blocking: None,
             launch: None,
-            counters: None,
+            tile: None,
+            planner_seconds: None,
+            estimates: Vec::new(),
         }
     }
 

@@ -9,6 +9,7 @@ mod console;
 mod curve;
 mod doctor;
 mod download;
+mod estimate;
 mod generate;
 mod info;
 mod kernels;

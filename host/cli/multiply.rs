@@ -15,6 +15,7 @@ use spblock_core::{check, matrix, memory};
 use crate::args::{BlockingArgs, Input, Maybe, named, positive, protect_inputs};
 use crate::args::{usage, warn_if_misnamed};
 use crate::console::{Console, Report, count, figure, say, seconds};
+use crate::estimate::{self, Estimate};
 use crate::progress::Progress;
 use crate::storage::Storage;
 
@@ -96,19 +97,6 @@ impl Args {
     fn dense(&self) -> Option<&Path> {
         self.b.as_deref().or(self.dense.as_deref())
     }
-
-    /// The products to plan for; `None` stands for many. It may start a GPU.
-    #[cfg_attr(not(feature = "cuda"), allow(unused_variables))]
-    fn products(&self, a: &Matrix) -> Option<u64> {
-        #[cfg(feature = "cuda")]
-        if self.products.is_none()
-            && self.device != Device::Cpu
-            && spblock_cuda::search::search_goes_unnoticed(a.nnz())
-        {
-            return None;
-        }
-        Some(self.products.unwrap_or(self.repeat) as u64)
-    }
 }
 
 pub fn run(args: &Args, console: &Console) -> Result<()> {
@@ -143,18 +131,19 @@ fn multiply<T: Element>(args: &Args, console: &Console) -> Result<()> {
     let (b, mut c) = dense_operands::<T>(args, a)?;
     let n = b.ncols();
     let groups = args.groups.as_ref().map(|path| io::read_groups(path, a.rows())).transpose()?;
-    let options = PlanOptions::default()
+    let mut options = PlanOptions::default()
         .device(args.device)
         .format(args.format)
         .n(n)
+        .products(args.products.unwrap_or(args.repeat) as u64)
         .maybe(args.precision, PlanOptions::precision)
         .maybe(args.tile.clone(), PlanOptions::tile)
         .maybe(args.tuning.clone(), PlanOptions::tuning)
         .maybe(groups, PlanOptions::grouping);
+    options.is_alone = args.products.is_none();
 
     let (plan, plan_time) = Progress::blocking("planning", args.blocking.blocking(), |blocking| {
         let start = Instant::now();
-        let options = options.maybe(args.products(a), PlanOptions::products);
         let plan = Plan::<T>::new(a, &options.blocking(blocking));
         plan.map(|plan| (plan, start.elapsed().as_secs_f64()))
     })
@@ -164,8 +153,9 @@ fn multiply<T: Element>(args: &Args, console: &Console) -> Result<()> {
     })?;
     let startup = gpu_startup();
     let plan_time = (plan_time - startup.iter().sum::<f64>()).max(0.0);
-    let time = Progress::during("multiplying", || {
-        spblock_plan::time_multiply(&plan, b.view(), c.view_mut(), args.repeat)
+    let (time, estimate) = Progress::during("multiplying", || {
+        let product = || spblock_plan::time_multiply(&plan, b.view(), c.view_mut(), args.repeat);
+        Estimate::of(plan.choice().emulated, product)
     })?;
     let measure = || check::product_error(a, b.view(), c.view());
     let error = args.check.then(|| Progress::during("checking", measure)).transpose()?;
@@ -196,6 +186,11 @@ fn multiply<T: Element>(args: &Args, console: &Console) -> Result<()> {
             }
         },
     );
+    if let Some(estimate) = &estimate {
+        let [time, bound, l1, l2, dram] = estimate.cells();
+        report.line("estimate", format!("{time}, bound by {bound}; {}", estimate::CAVEAT));
+        report.line("caches", format!("{l1} hits in L1 and {l2} in L2; {dram} to and from DRAM"));
+    }
     let bound = plan.choice().precision.error_bound();
     let passed = error.map(|error| error <= bound);
     if let Some(error) = error {
@@ -206,6 +201,7 @@ fn multiply<T: Element>(args: &Args, console: &Console) -> Result<()> {
         "storage": T::PRECISION.to_string(),
         "seconds": { "plan": plan_time, "multiply": time, "device": device_time, "jit": jit_time },
         "gflops": gflops,
+        "estimate": estimate,
         "error": error,
         "error_bound": bound,
         "passed": passed,

@@ -1,5 +1,7 @@
 //! What came of running one method on one product, as `bench` and `tune` report it.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use spblock::{Error, ErrorKind, Result};
@@ -7,6 +9,7 @@ use spblock_bench::{MainLaunch, Measurement, is_skip};
 use spblock_core::memory::Bytes;
 
 use crate::console::count;
+use crate::estimate::Estimate;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -38,21 +41,26 @@ pub struct Outcome {
     pub sampled: Option<bool>,
     pub blocking: Option<String>,
     pub launch: Option<MainLaunch>,
+    pub tile: Option<String>,
+    pub planner_seconds: Option<f64>,
     /// On the emulator, an object for each launch.
     pub counters: Option<Vec<Value>>,
+    /// From those counts, for the device that is played.
+    pub estimate: Option<Estimate>,
+    /// Its seconds by the name of the device, with those on a V100 and an A100.
+    #[serde(default)]
+    pub estimated_seconds: BTreeMap<String, f64>,
 }
 
 impl Outcome {
-    /// The headers of [`Self::count_cells`].
-    pub const COUNTS: [&str; 3] = ["launches", "instructions", "loaded"];
-
     pub fn new(measured: Result<Measurement>, sampled: bool) -> Self {
         let complete = |found: Measurement| {
-            let counters = found.counters.as_deref().map(serde_json::from_str).transpose();
-            let counters = counters.map_err(|fault| {
-                let cause = format!("cannot read the emulator's counts: {fault}");
-                Error::new(ErrorKind::Device, cause, "use the emulator of this version")
-            })?;
+            let estimates = found.estimates.iter().map(|json| Estimate::read(json));
+            let mut estimates = estimates.collect::<Result<Vec<_>>>()?;
+            // The stand-ins for the libraries launch nothing.
+            estimates.retain(|estimate| !estimate.launches.is_empty());
+            let seconds = estimates.iter().map(|one| (one.device.clone(), one.seconds)).collect();
+            let estimate = estimates.into_iter().next();
             Ok(Self {
                 status: if found.is_wrong() { Status::Wrong } else { Status::Ok },
                 note: found.detail,
@@ -65,7 +73,11 @@ impl Outcome {
                 sampled: Some(sampled),
                 blocking: found.blocking,
                 launch: found.launch,
-                counters,
+                tile: found.tile,
+                planner_seconds: found.planner_seconds,
+                counters: estimate.as_ref().map(|estimate| estimate.launches.clone()),
+                estimate,
+                estimated_seconds: seconds,
             })
         };
         measured.and_then(complete).unwrap_or_else(|error| Self::absent(&error))
@@ -82,12 +94,17 @@ impl Outcome {
         self.counters.as_ref()?.iter().map(|launch| launch[counter].as_u64()).sum()
     }
 
-    pub fn count_cells(&self) -> [Option<String>; 3] {
-        [
-            self.counters.as_ref().map(|launches| count(launches.len())),
-            self.total("warp_instructions").map(count),
-            self.total("global_load_bytes").map(|bytes| Bytes(bytes.into()).to_string()),
-        ]
+    /// The estimate, its reasons and the main counts, each with its header.
+    pub fn emulated_cells(&self) -> impl Iterator<Item = (&'static str, Option<String>)> {
+        let estimate = self.estimate.as_ref().map(|estimate| estimate.cells().map(Some));
+        Estimate::HEADERS.into_iter().zip(estimate.unwrap_or_default()).chain([
+            ("launches", self.counters.as_ref().map(|launches| count(launches.len()))),
+            ("instructions", self.total("warp_instructions").map(count)),
+            (
+                "loaded",
+                self.total("global_load_bytes").map(|bytes| Bytes(bytes.into()).to_string()),
+            ),
+        ])
     }
 
     pub fn error_cell(&self) -> Option<String> {

@@ -1,4 +1,4 @@
-//! Settling on a format, a tile shape and a blocking, by the cost model.
+//! Settling on a format, a tile shape and a blocking, by their estimates.
 
 use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::Arc;
@@ -8,29 +8,26 @@ use spblock_core::matrix::Sparsity;
 use spblock_core::{Error, ErrorKind, Format, PlanOptions, Precision, Result, memory};
 
 use crate::driver::Gpu;
-use crate::kernel::convert::Pass;
 use crate::kernel::{TileShape, Variant, check_precision, is_narrow};
+use crate::load::Load;
 use crate::pack::{Counts, Packing, Run, Survey};
 use crate::recipe::{Blocked, Parts, Recipe, used_columns};
-use crate::schedule::Setting;
+use crate::schedule::{Schedule, Setting};
 use crate::search;
 use crate::workspace::MAX_COLUMNS;
 
-/// Estimates within this factor of each other are closer than the model can tell.
-const NEAR_TIE: f64 = 1.08;
 /// Sparser blocks cost `vbr` more bytes of zeros than `tiles` spends on all of A.
 const LEAST_DENSITY: f64 = 0.05;
 
 /// The runs of one grouping, for each height of tile.
 type Surveys = BTreeMap<u32, Arc<Survey>>;
 
-/// A recipe with its estimated cost, and its blocking in words.
+/// A recipe with its estimate, and its blocking in words.
 pub(crate) struct Candidate {
     pub(crate) recipe: Recipe,
     pub(crate) parts: Parts,
     pub(crate) blocking: String,
-    clocks: f64,
-    bytes: f64,
+    seconds: f64,
     underfills: bool,
 }
 
@@ -118,10 +115,14 @@ impl Chooser<'_> {
             }
         }
         let finding = |candidate: &Candidate| {
-            format!("{} {:.2}", candidate.recipe.format(), candidate.clocks / candidates[0].clocks)
+            format!(
+                "{} {:.2}",
+                candidate.recipe.format(),
+                candidate.seconds / candidates[0].seconds
+            )
         };
         let findings: Vec<_> = candidates.iter().map(finding).collect();
-        let reason = format!("estimated cost at N = {n}: {}", findings.join(", "));
+        let reason = format!("relative estimates at N = {n}: {}", findings.join(", "));
         Ok((best(candidates).expect("csr is among them"), reason))
     }
 
@@ -129,7 +130,7 @@ impl Chooser<'_> {
     fn may_have_blocks(&self) -> bool {
         let Self { setting, a, options, .. } = self;
         options.fixes_groups()
-            || search::may_pay(setting, options.expected_products())
+            || search::may_pay(setting, options)
                 && sample::has_dense_blocks(
                     a,
                     &options.blocking.partition(),
@@ -183,17 +184,18 @@ impl Chooser<'_> {
 
     /// `whole`, less the windows that are cheaper on CUDA cores, if some are and some are not.
     fn mixed(&self, whole: &Candidate, surveys: &Surveys) -> Result<Option<Candidate>> {
-        let (Setting { gpu, model, .. }, mut recipe) = (self.setting, whole.recipe.clone());
+        let (Setting { gpu, .. }, mut recipe) = (self.setting, whole.recipe.clone());
         let (a, csr) = (self.a, Variant::csr(gpu, recipe.precision));
         let Some(blocked) = &mut recipe.on_tensor_cores else { return Ok(None) };
         let (variant, survey) =
             (Variant::new(gpu, blocked.shape, recipe.precision), &surveys[&blocked.shape.height]);
-        let (as_window, as_rows) = (self.setting.load(&variant), self.setting.load(&csr));
+        let (as_window, as_rows) =
+            (Load::new(&self.setting, &variant), Load::new(&self.setting, &csr));
         let is_sparse = |(run, counts): (Run, Counts)| {
             let alone = |rows| Packing::Rows.count(a, Run { rows, ..run }, &mut Vec::new());
             let plain = run.rows.chunks(1).map(|row| as_rows.units(alone(row), 1.0));
             let plain = plain.reduce(std::ops::Add::add).unwrap_or_default();
-            model.busy_clocks(plain) < model.busy_clocks(as_window.units(counts, 1.0))
+            gpu.record.busy_clocks(plain) < gpu.record.busy_clocks(as_window.units(counts, 1.0))
         };
         blocked.left_out = survey.runs().map(is_sparse).collect();
         let count = blocked.left_out.iter().filter(|&&left_out| left_out).count();
@@ -228,7 +230,8 @@ impl Chooser<'_> {
         let (mut surveys, mut candidates) = (BTreeMap::new(), Vec::new());
         for &precision in precisions {
             let is_open = |shape: &TileShape| {
-                shape.format() == format && shape.is_candidate(gpu, (self.plain.storage, precision))
+                shape.format() == format
+                    && shape.check(gpu, (self.plain.storage, precision)).is_ok()
             };
             let open: Vec<_> = TileShape::all().iter().copied().filter(is_open).collect();
             let suitable: Vec<_> = open.iter().copied().filter(&suits).collect();
@@ -263,25 +266,15 @@ impl Chooser<'_> {
     }
 
     fn candidate(&self, recipe: Recipe, parts: Parts, blocking: String) -> Candidate {
-        let (model, schedule) = (self.setting.model, self.setting.schedule(&parts));
-        let conversion = recipe.converts().then(|| self.setting.pass(Pass::Converting));
-        let clocks = schedule.clocks + conversion.map_or(0.0, |work| model.clocks(&work));
-        let bytes = schedule.bytes + conversion.map_or(0.0, |work| work.total.bytes);
-        Candidate { recipe, parts, blocking, bytes, clocks, underfills: schedule.underfills }
+        let Schedule { estimate, underfills, .. } = self.setting.schedule(&parts, recipe.pass());
+        Candidate { recipe, parts, blocking, seconds: estimate.seconds, underfills }
     }
 }
 
-/// Of those that fill the device, or of all if none does, the cheapest. A near tie goes to the first
-/// of those that move the fewest bytes, which suffer least when L2 is cold or shared, but never at
-/// the price of a second launch.
+/// Of those that fill the device, or of all if none does, the first with the least estimate.
 fn best(candidates: impl IntoIterator<Item = Candidate>) -> Option<Candidate> {
-    let mut candidates = Vec::from_iter(candidates);
-    let any_fills = candidates.iter().any(|candidate| !candidate.underfills);
-    candidates.retain(|candidate| !(any_fills && candidate.underfills));
-    let cheapest = candidates.iter().min_by(|left, right| left.clocks.total_cmp(&right.clocks))?;
-    let (least, may_convert) = (cheapest.clocks, cheapest.recipe.converts());
-    let near = candidates.into_iter().filter(|candidate| {
-        candidate.clocks <= NEAR_TIE * least && (may_convert || !candidate.recipe.converts())
-    });
-    near.reduce(|best, next| if NEAR_TIE * next.bytes < best.bytes { next } else { best })
+    let rating = |candidate: &Candidate| (candidate.underfills, candidate.seconds);
+    candidates
+        .into_iter()
+        .reduce(|best, next| if rating(&next) < rating(&best) { next } else { best })
 }

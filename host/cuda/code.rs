@@ -64,6 +64,14 @@ pub fn resources(entry: &str, capability: u32) -> Option<Resources> {
     assemble(&entry_ptx(entry, capability).ok()?, entry, capability).ok()?
 }
 
+/// What ptx/resources.tsv says of one of our entries, even where that is stale. It compiles nothing.
+pub(crate) fn recorded_resources(entry: &str, capability: u32) -> Option<Resources> {
+    static IN_CHECKOUT: OnceLock<String> = OnceLock::new();
+    let in_checkout = || read(&root().join("ptx/resources.tsv")).unwrap_or_default();
+    let table = if LIVE.is_some() { IN_CHECKOUT.get_or_init(in_checkout) } else { RESOURCES };
+    Resources::from_table(table, entry, capability)
+}
+
 /// The PTX of the function `entry` in a user's Rust `file`, for a device of `capability`.
 ///
 /// Each const generic of the function takes the one of `constants` that has its name. The result

@@ -29,23 +29,10 @@ pub struct Gpu {
     pub multiprocessors: u32,
     /// The most shared memory that a block can opt in to.
     pub shared_limit: u32,
-    pub l2_bytes: u32,
-    /// The multiprocessors' peak clock.
-    pub(crate) clock_khz: u32,
-    /// The peak bandwidth of device memory.
-    pub(crate) memory_bytes_per_second: u64,
-    pub(crate) per_multiprocessor: Multiprocessor,
+    /// The record of this card or of its nearest relative, with the sizes and clocks that the driver tells.
+    pub record: spblock_model::Device,
     pub(crate) kernels: Mutex<HashMap<String, Arc<Loaded>>>,
     context: Context,
-}
-
-/// What one multiprocessor holds at a time.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Multiprocessor {
-    pub threads: u32,
-    pub shared_bytes: u32,
-    /// The shared memory that the driver takes beside each block's own.
-    pub(crate) reserved_shared_bytes: u32,
 }
 
 impl Gpu {
@@ -84,22 +71,33 @@ impl Gpu {
         }
         // Says at once if a live build has lost its checkout.
         crate::code::shapes()?;
-        let memory_khz = u64::from(ask(CU_DEVICE_ATTRIBUTE_MEMORY_CLOCK_RATE)?);
-        let bus_bytes = u64::from(ask(CU_DEVICE_ATTRIBUTE_GLOBAL_MEMORY_BUS_WIDTH)? / 8);
+        let multiprocessors = ask(CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT)?;
+        let nearest = spblock_model::Device::nearest(capability, multiprocessors);
+        let told =
+            |which, otherwise| ask(which).map(|value| if value > 0 { value } else { otherwise });
+        let record = spblock_model::Device {
+            capability,
+            multiprocessors,
+            kilohertz: told(CU_DEVICE_ATTRIBUTE_CLOCK_RATE, nearest.kilohertz)?,
+            memory_kilohertz: told(
+                CU_DEVICE_ATTRIBUTE_MEMORY_CLOCK_RATE,
+                nearest.memory_kilohertz,
+            )?,
+            bus_bits: told(CU_DEVICE_ATTRIBUTE_GLOBAL_MEMORY_BUS_WIDTH, nearest.bus_bits)?,
+            l2_bytes: told(CU_DEVICE_ATTRIBUTE_L2_CACHE_SIZE, nearest.l2_bytes)?,
+            limits: spblock_model::Limits {
+                threads: ask(CU_DEVICE_ATTRIBUTE_MAX_THREADS_PER_MULTIPROCESSOR)?,
+                shared_bytes: ask(CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_MULTIPROCESSOR)?,
+                ..nearest.limits
+            },
+            ..nearest
+        };
         Ok(Self {
             name,
             capability,
-            multiprocessors: ask(CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT)?,
+            multiprocessors,
             shared_limit: ask(CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_BLOCK_OPTIN)?,
-            l2_bytes: ask(CU_DEVICE_ATTRIBUTE_L2_CACHE_SIZE)?,
-            clock_khz: ask(CU_DEVICE_ATTRIBUTE_CLOCK_RATE)?,
-            // Two transfers in each cycle.
-            memory_bytes_per_second: 2 * 1000 * memory_khz * bus_bytes,
-            per_multiprocessor: Multiprocessor {
-                threads: ask(CU_DEVICE_ATTRIBUTE_MAX_THREADS_PER_MULTIPROCESSOR)?,
-                shared_bytes: ask(CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_MULTIPROCESSOR)?,
-                reserved_shared_bytes: ask(CU_DEVICE_ATTRIBUTE_RESERVED_SHARED_MEMORY_PER_BLOCK)?,
-            },
+            record,
             kernels: Mutex::default(),
             context: Context::new(device).doing("starting the device")?,
         })

@@ -1,7 +1,10 @@
 //! What the development emulator can tell beyond a driver. Each answer is about the calling
 //! thread, and is `None` on a real driver.
 
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, CString, c_char};
+
+use cust::function::Function;
+use cust::sys::{CUfunction, CUresult};
 
 use crate::libcuda;
 
@@ -9,6 +12,37 @@ use crate::libcuda;
 pub fn take_counters() -> Option<String> {
     // SAFETY: the emulator's function is of this kind.
     unsafe { text("spblock_emulator_take_counters") }
+}
+
+/// Has the emulator follow products through its caches, with L2 warm or `cold`. A product is the
+/// launches and memsets between two waits of the host.
+pub fn start_product(cold: bool) -> Option<()> {
+    // SAFETY: the emulator's function has this type.
+    unsafe { libcuda::function::<extern "C" fn(bool)>("spblock_emulator_start_product") }
+        .map(|start| start(cold))
+}
+
+/// Ends that, and returns the last product's estimate and launches as a JSON object: on the `device`
+/// with this name, or on the one that is played.
+pub fn estimate(device: Option<&str>) -> Option<String> {
+    type Estimate = unsafe extern "C" fn(*const c_char) -> *const c_char;
+    let device = device.map(CString::new).transpose().ok()?;
+    let name = device.as_deref().map_or(std::ptr::null(), CStr::as_ptr);
+    // SAFETY: the emulator's function has this type. It takes a C string or null, and returns null or
+    // one that lives until the next call.
+    unsafe {
+        let json = libcuda::function::<Estimate>("spblock_emulator_estimate")?(name);
+        (!json.is_null()).then(|| CStr::from_ptr(json).to_string_lossy().into_owned())
+    }
+}
+
+/// Tells the emulator the registers of each thread, which it has no assembler to count.
+pub(crate) fn set_registers(function: &Function, registers: u32) {
+    type Set = extern "C" fn(CUfunction, u32) -> CUresult;
+    // SAFETY: the emulator's function has this type, and checks the handle.
+    if let Some(set) = unsafe { libcuda::function::<Set>("spblock_emulator_set_registers") } {
+        set(function.to_raw(), registers);
+    }
 }
 
 /// Why the last call that failed did so.

@@ -10,8 +10,9 @@
 //! | Those blocks packed as a kernel reads them | `pack`, and then `resident` on the device |
 //! | The kernel | `launch` enqueues it; [`kernel`] describes each of kernels-rs to the host |
 //!
-//! `choose` tries each format and tile shape, by the [`model`]'s estimate of its `schedule`, and
-//! settles on a `recipe`. [`engine`] multiplies host arrays, and [`buffers`] those on the device.
+//! `choose` tries each format and tile shape, and settles on a `recipe`. `load` and `locality`
+//! foresee the work of each, from which `schedule` estimates its time.
+//! [`engine`] multiplies host arrays, and [`buffers`] those on the device.
 
 #![allow(missing_docs, reason = "only our own crates use it")]
 
@@ -25,7 +26,8 @@ mod fault;
 pub mod kernel;
 mod launch;
 mod libcuda;
-pub mod model;
+mod load;
+mod locality;
 pub mod module;
 pub mod occupancy;
 mod order;
@@ -37,7 +39,7 @@ mod resident;
 pub mod scaling;
 mod schedule;
 mod sddmm;
-pub mod search;
+mod search;
 pub mod startup;
 pub mod timing;
 mod workspace;

@@ -9,9 +9,9 @@ use cust::module::Module;
 use cust::sys::{self, CUfunction_attribute, CUjit_option, CUresult};
 use spblock_core::{Error, ErrorKind, Result};
 
-use crate::code;
 use crate::driver::{Doing, Gpu};
 use crate::startup::Startup;
+use crate::{code, emulator};
 
 /// The shared memory that a block may have without asking.
 const PLAIN_SHARED_BYTES: u32 = 48 << 10;
@@ -56,8 +56,24 @@ impl Gpu {
     /// Has the driver compile one of our entries, once. All of them would take it seconds.
     pub fn load(&self, entry: &str, shared_bytes: u32) -> Result<Arc<Loaded>> {
         self.once(format!("{entry} {shared_bytes}"), || {
-            self.load_ptx(&code::entry_ptx(entry, self.capability)?, entry, shared_bytes)
+            let loaded =
+                self.load_ptx(&code::entry_ptx(entry, self.capability)?, entry, shared_bytes)?;
+            self.tell_registers(&loaded, || code::resources(entry, self.capability))?;
+            Ok(loaded)
         })
+    }
+
+    /// Tells the emulator what ptxas says of a `kernel`. A device knows, so `resources` is not asked.
+    pub fn tell_registers(
+        &self,
+        kernel: &Loaded,
+        resources: impl FnOnce() -> Option<code::Resources>,
+    ) -> Result<()> {
+        if let Some(resources) = self.is_emulated().then(resources).flatten() {
+            let _current = self.enter()?;
+            emulator::set_registers(kernel.function(), resources.registers);
+        }
+        Ok(())
     }
 
     fn once(&self, key: String, make: impl FnOnce() -> Result<Loaded>) -> Result<Arc<Loaded>> {

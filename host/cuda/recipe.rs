@@ -8,7 +8,6 @@ use spblock_core::{Format, Precision, Result};
 use crate::driver::Gpu;
 use crate::kernel::convert::Pass;
 use crate::kernel::{TileShape, Variant, bytes};
-use crate::model::Model;
 use crate::pack::{Packing, Survey};
 use crate::schedule::Setting;
 
@@ -87,9 +86,19 @@ impl Recipe {
         Ok(vec![(variant, survey.into()), of_rows(rest)?])
     }
 
-    pub(crate) fn setting<'a>(&self, gpu: &'a Gpu, a: &Sparsity, used_rows: usize) -> Setting<'a> {
-        let (model, stored_bytes) = (Model::of(gpu), bytes(self.storage));
-        Setting { gpu, model, n: self.n, nnz: a.nnz(), used_rows: used_rows as u32, stored_bytes }
+    pub(crate) fn setting<'a>(
+        &self,
+        gpu: &'a Gpu,
+        a: &'a Sparsity,
+        used_rows: usize,
+    ) -> Setting<'a> {
+        Setting {
+            gpu,
+            a,
+            n: self.n,
+            used_rows: used_rows as u32,
+            stored_bytes: bytes(self.storage),
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use spblock_core::matrix::Csr;
 use spblock_core::{Element, Format, Precision, Result};
 
 use crate::driver::{Buffer, Gpu};
-use crate::kernel::{Variant, convert};
+use crate::kernel::{TileShape, Variant, convert};
 use crate::module::Loaded;
 use crate::pack::{LaidOut, Layout};
 use crate::recipe::{Parts, Recipe, used_columns};
@@ -16,6 +16,8 @@ use crate::scaling::{Tolerance, row_exponents};
 /// All that a product needs apart from B, C and a workspace.
 pub struct Resident {
     pub(crate) recipe: Recipe,
+    /// The planner's own, for one warm product with as many columns as the plan was made for.
+    pub estimate: spblock_model::Estimate,
     /// The rows and columns of A.
     pub(crate) shape: (usize, usize),
     /// The rows on tensor cores, if any, and then those on CUDA cores, if any. The first sets the
@@ -62,7 +64,7 @@ impl Resident {
         used_rows: Vec<u32>,
     ) -> Result<Self> {
         let pattern = a.sparsity();
-        let Layout { parts: laid_out, mut joins } =
+        let Layout { parts: laid_out, mut joins, estimate } =
             Layout::new(gpu, pattern, (&recipe, surveys), used_rows.len())?;
         let exponents = row_exponents(a, recipe.rounding());
         joins.scale(&exponents);
@@ -102,6 +104,7 @@ impl Resident {
             tolerance: tolerance(&recipe, a, &exponents),
             converter: converter.transpose()?,
             listed_rows,
+            estimate,
             recipe,
             gpu: gpu.clone(),
         };
@@ -118,6 +121,11 @@ impl Resident {
     pub fn main_kernel(&self) -> (String, u32, u32) {
         let (variant, block) = (self.parts[0].variant, self.parts[0].variant.block(1));
         (variant.entry(), block.threads, block.shared_bytes)
+    }
+
+    /// The tile shape, unless all rows go to CUDA cores.
+    pub fn shape(&self) -> Option<TileShape> {
+        self.recipe.shape()
     }
 
     pub fn is_one_launch(&self) -> bool {

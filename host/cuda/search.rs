@@ -5,7 +5,6 @@ use spblock_core::blocking::{Algorithm, Grouping};
 use spblock_core::matrix::Sparsity;
 use spblock_core::{PlanOptions, Result};
 
-use crate::driver::Gpu;
 use crate::schedule::Setting;
 
 /// About what the search takes for a nonzero on two cores. It must not depend on the threads that
@@ -24,17 +23,17 @@ pub(crate) fn windows(
     options: &PlanOptions,
     height: usize,
 ) -> Result<Grouping> {
-    if options.fixes_groups() || pays(setting, a, options.expected_products(), height)? {
+    if options.fixes_groups() || pays(setting, a, products(a, options), height)? {
         return Ok(options.tiles_grouping(a, height)?.into_owned());
     }
     let consecutive = options.clone().blocking(options.blocking.clone().algorithm(Algorithm::None));
     Ok(consecutive.tiles_grouping(a, height)?.into_owned())
 }
 
-/// Whether there is a device, and starting it takes longer than a search among `nnz` nonzeros. A
-/// program that starts one for a single plan will then not notice the search.
-pub fn search_goes_unnoticed(nnz: usize) -> bool {
-    is_short(nnz) && Gpu::open().is_ok()
+/// The products that a search must repay; `None` stands for many. A program that starts a device for
+/// this one plan will not notice a search that takes less.
+fn products(a: &Sparsity, options: &PlanOptions) -> Option<u64> {
+    options.expected_products().filter(|_| !(options.is_alone && is_short(a.nnz())))
 }
 
 fn is_short(nnz: usize) -> bool {
@@ -42,13 +41,13 @@ fn is_short(nnz: usize) -> bool {
 }
 
 /// Whether the products could repay a search that spared them all reads of B.
-pub(crate) fn may_pay(setting: &Setting, products: Option<u64>) -> bool {
-    repays(setting, products, 1.0)
+pub(crate) fn may_pay(setting: &Setting, options: &PlanOptions) -> bool {
+    repays(setting, products(setting.a, options), 1.0)
 }
 
 fn pays(setting: &Setting, a: &Sparsity, products: Option<u64>, height: usize) -> Result<bool> {
     // The samples take a pass over A, which even the largest gain may not repay.
-    if !may_pay(setting, products) {
+    if !repays(setting, products, 1.0) {
         return Ok(false);
     }
     let own = own_reuse(a, height);
@@ -65,6 +64,6 @@ fn pays(setting: &Setting, a: &Sparsity, products: Option<u64>, height: usize) -
 /// Whether so many `products` repay a search that spares each of them so many `rows` of B for a
 /// nonzero. `None` stands for many.
 fn repays(setting: &Setting, products: Option<u64>, rows: f64) -> bool {
-    let spared = setting.model.seconds_to_move(rows * f64::from(setting.n) * 2.0);
+    let spared = rows * f64::from(setting.n) * 2.0 / setting.gpu.record.l2_bytes_per_second();
     products.is_none_or(|products| products as f64 * spared >= SEARCH_SECONDS)
 }

@@ -41,7 +41,7 @@ fn the_main_loops_are_counted_and_the_commands_blocking_fills_in() {
     for row in rows(&report) {
         let [all, tensor] =
             ["loop_instructions", "loop_tensor_instructions"].map(|key| row[key].as_u64().unwrap());
-        assert!(all > tensor && (tensor > 0) == (row["method"] != "csr"), "{row}");
+        assert!(all > tensor && (tensor > 0) == (row["format"] != "csr"), "{row}");
         assert!(row["registers"].is_number() && row["resident_warps"].is_number(), "{row}");
     }
 }

@@ -6,13 +6,13 @@ use serde_json::Value;
 
 const MATRIX: &str = "blocked:n=256,block=32,theta=0.2,rho=0.5";
 
-fn spblock(words: &str) -> Command {
+pub fn spblock(words: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_spblock"));
     command.args(words.split_whitespace()).arg("--json");
     command
 }
 
-fn report(output: Output) -> Value {
+pub fn report(output: Output) -> Value {
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     serde_json::from_slice(&output.stdout).unwrap()
 }

@@ -10,6 +10,8 @@ mod counts;
 #[cfg(all(feature = "cli", target_os = "linux"))]
 mod driver;
 mod entries;
+#[cfg(feature = "cli")]
+mod estimates;
 mod launches;
 mod limits;
 mod numbers;

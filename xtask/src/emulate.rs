@@ -6,14 +6,13 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result, bail, ensure};
+use spblock_model::Device;
 use spblock_toolchain::{flags, sources};
 
 use crate::shell::{self, cargo, root};
 use crate::tools;
 
 const USAGE: &str = "usage: cargo xtask emulate [--arch ARCH] [--counters FILE] -- ARGS";
-pub const ARCHS: [&str; 8] =
-    ["sm_70", "sm_75", "sm_80", "sm_86", "sm_89", "sm_90", "sm_100", "sm_120"];
 
 /// Each package, and the names by which the linker and the loader look for its library.
 const LIBRARIES: &[(&str, &[&str])] = &[
@@ -44,9 +43,16 @@ impl<'a> Options<'a> {
                 _ => bail!("unknown option {flag}"),
             }
         }
-        ensure!(ARCHS.contains(&options.arch), "--arch must be one of {}", ARCHS.join(", "));
+        check_arch(options.arch)?;
         Ok(options)
     }
+}
+
+/// Fails unless the emulator can play `arch`.
+pub fn check_arch(arch: &str) -> Result<()> {
+    let known = Device::ALL.map(|device| format!("{} (sm_{})", device.name, device.capability));
+    ensure!(Device::named(arch).is_some(), "--arch must be one of {}", known.join(", "));
+    Ok(())
 }
 
 /// Runs `spblock` in the caller's directory, and ends as it does.
@@ -181,7 +187,7 @@ mod tests {
         for (line, cause) in [
             ("info", "`--` is missing"),
             ("--arch -- info", "--arch needs a value"),
-            ("--arch sm_60 -- info", "must be one of sm_70"),
+            ("--arch sm_60 -- info", "must be one of v100 (sm_70)"),
             ("--fast -- info", "unknown option --fast"),
         ] {
             assert!(

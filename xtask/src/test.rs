@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use serde_json::Value;
 
 use crate::emulate;
@@ -26,7 +26,7 @@ pub fn all(arguments: &[String]) -> Result<()> {
         _ => bail!("usage: cargo xtask test [--arch ARCH,...]"),
     };
     for arch in asked.iter().flatten() {
-        ensure!(emulate::ARCHS.contains(arch), "--arch takes {}", emulate::ARCHS.join(", "));
+        emulate::check_arch(arch)?;
     }
     let on_device = asked.is_none() && has_gpu();
     // Elsewhere a program with `cuda` still needs the toolkit to link and the driver to start.

@@ -1,5 +1,6 @@
 //! Hands one statement's modifiers and operands to the code that gives it meaning.
 
+use super::opcode::Opcode;
 use super::symbols::Symbols;
 use super::{Action, Condition, Instruction};
 use crate::arch::Arch;
@@ -73,6 +74,7 @@ impl<'a, 'b> Decoder<'a, 'b> {
             matches!(action, Action::Barrier(_)) || self.statement.opcode.contains(".sync");
         Ok(Instruction {
             guard,
+            issued: Opcode(self.statement.opcode).issued(self.arch.capability),
             synchronizes,
             may_synchronize: synchronizes,
             ..Instruction::new(action, self.statement.line)

@@ -7,6 +7,7 @@ mod flow;
 mod inline;
 mod lanewise;
 mod layout;
+mod opcode;
 mod special;
 mod symbols;
 mod undefined;
@@ -19,6 +20,8 @@ pub use layout::Layout;
 pub use special::Special;
 
 use crate::arch::{Arch, DEFAULT_SHARED, MAX_PARAMETER_BYTES};
+use crate::caches::Route;
+use crate::counters::Issued;
 use crate::error::{Outcome, Result, Status};
 use crate::machine::latency::Dependence;
 use crate::machine::registers::{Register, Registers};
@@ -27,6 +30,7 @@ use crate::machine::{Barrier, Block, Warp};
 use crate::memory::Memory;
 use crate::ptx::{self, Function, Source, Space};
 use inline::Inliner;
+use opcode::Opcode;
 use symbols::{Symbols, function_address};
 
 /// An instruction that touches only registers, run for the lanes of a mask.
@@ -62,8 +66,8 @@ pub struct Instruction {
     pub action: Action,
     pub guard: Option<Condition>,
     pub line: u32,
-    /// False for what the emulator adds to a kernel.
-    pub counted: bool,
+    /// Nothing for what the emulator adds to a kernel.
+    pub issued: Issued,
     /// Whether this is a barrier or a warp-wide instruction.
     pub synchronizes: bool,
     /// Whether it is one, or can lead to one.
@@ -77,7 +81,7 @@ impl Instruction {
             action,
             guard: None,
             line,
-            counted: true,
+            issued: Issued { ptx: 1, machine: 1, shuffles: 0 },
             synchronizes: false,
             may_synchronize: false,
             dependence: None,
@@ -85,7 +89,7 @@ impl Instruction {
     }
 
     fn added(action: Action, line: u32) -> Self {
-        Self { counted: false, ..Self::new(action, line) }
+        Self { issued: Issued::default(), ..Self::new(action, line) }
     }
 }
 
@@ -102,6 +106,10 @@ pub struct Kernel {
     pub(crate) max_threads: Option<u32>,
     /// Whether blocks may see each other's work, so that their order decides the result.
     pub(crate) communicates: bool,
+    /// How each site, which is an instruction that may reach global memory, does so.
+    pub(crate) routes: Vec<Route>,
+    /// Whether its tensor cores multiply in tf32.
+    pub(crate) in_tf32: bool,
 }
 
 /// A decoded PTX file.
@@ -115,9 +123,11 @@ impl Module {
     /// Decodes every kernel of `text` for `arch`, and puts its variables in `memory`.
     pub fn load(text: &str, arch: Arch, memory: &mut Memory) -> Result<Self> {
         let source = ptx::parse(text)?;
-        if source.target > arch.number {
-            let cause =
-                format!("the module targets sm_{}, but the device is {arch}", source.target);
+        if source.target > arch.capability {
+            let cause = format!(
+                "the module targets sm_{}, but the device is sm_{}",
+                source.target, arch.capability
+            );
             return Err(Status::INVALID_PTX.because(cause));
         }
         let mut module = Self { kernels: HashMap::new(), variables: HashMap::new() };
@@ -195,7 +205,7 @@ impl Module {
         let Inliner { symbols, mut code, uses, .. } = inliner;
         let mut layout = symbols.finish();
         layout.undefined = undefined::find(&code, &uses, layout.rows);
-        dependence::attach(&mut code, &uses, layout.rows);
+        let routes = dependence::attach(&mut code, &uses, layout.rows);
         if layout.static_shared > DEFAULT_SHARED as usize {
             return Err(format!(
                 "{} bytes of static shared memory exceed 48 KiB",
@@ -220,6 +230,11 @@ impl Module {
             required_block: entry.required_block,
             max_threads: entry.max_threads,
             communicates,
+            routes,
+            in_tf32: uses.iter().any(|uses| {
+                let opcode = Opcode(uses.opcode);
+                opcode.is_multiply() && opcode.has(&["tf32"])
+            }),
         })
     }
 }

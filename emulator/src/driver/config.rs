@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::arch::Arch;
+use crate::caches::Start;
 use crate::error::{Result, Status};
 use crate::machine::{Allowed, Launch, Order};
 
@@ -16,6 +17,8 @@ pub struct Config {
     /// Whether a kernel's fault fails every later call, as it does on a device.
     pub sticky: bool,
     pub counters: Option<PathBuf>,
+    /// What L2 holds before each product in that file.
+    pub start: Start,
 }
 
 impl Config {
@@ -26,7 +29,8 @@ impl Config {
         }
         let cores = std::thread::available_parallelism().map_or(1, usize::from).to_string();
         let watchdog = Launch::default().watchdog.to_string();
-        let architectures = Arch::ALL.map(|arch| arch.to_string()).join(" or ");
+        let architectures =
+            Arch::ALL.map(|arch| format!("{} (sm_{})", arch.name, arch.capability)).join(" or ");
         Ok(Self {
             arch: setting("ARCH", "sm_80", &architectures, Arch::named)?,
             memory: setting("MEMORY", "40G", "a number of bytes, such as 1000000 or 64M", bytes)?,
@@ -36,6 +40,7 @@ impl Config {
             allowed: setting("ALLOW", "", "a list out of races,exits", allowed)?,
             sticky: setting("STICKY", "0", "0 or 1", zero_or_one)? == 1,
             counters: std::env::var_os("SPBLOCK_EMULATOR_COUNTERS").map(PathBuf::from),
+            start: setting("CACHE", "warm", "warm or cold", start)?,
         })
     }
 }
@@ -60,6 +65,14 @@ fn bytes(text: &str) -> Option<usize> {
         .find_map(|(suffix, shift)| Some((text.strip_suffix(suffix)?, shift)));
     let (number, shift) = suffixed.unwrap_or((text, 0));
     number.parse::<usize>().ok()?.checked_mul(1 << shift)
+}
+
+fn start(text: &str) -> Option<Start> {
+    match text {
+        "warm" => Some(Start::Warm),
+        "cold" => Some(Start::Cold),
+        _ => None,
+    }
 }
 
 fn allowed(text: &str) -> Option<Allowed> {

@@ -30,7 +30,8 @@ pub unsafe extern "C" fn cuDeviceGetName(name: *mut c_char, capacity: i32, devic
         if name.is_null() || capacity < 1 {
             return Err(null());
         }
-        let mut text = format!("spblock emulator ({})", driver.config.arch).into_bytes();
+        let Arch { name: card, capability, .. } = driver.config.arch;
+        let mut text = format!("spblock emulator ({card}, sm_{capability})").into_bytes();
         text.truncate(capacity as usize - 1);
         text.push(0);
         // SAFETY: the caller has room for `capacity` bytes, and `text` has no more.
@@ -67,20 +68,20 @@ fn attribute_of(arch: Arch, attribute: u32) -> Option<u32> {
         10 => 32,              // warp size
         11 => i32::MAX as u32, // pitch
         12 | 82 => 64 << 10,   // registers of a block, and of a multiprocessor
-        13 => arch.core_kilohertz,
+        13 => arch.kilohertz,
         16 => arch.multiprocessors,
         17..=20 | 32..=35 | 50 | 83 => 0, // no timeout, host mapping, ECC, bus address or managed memory
         31 | 41 | 78 | 115 => 1, // concurrent kernels, unified addresses, priorities, memory pools
         36 => arch.memory_kilohertz,
         37 => arch.bus_bits,
         38 => arch.l2_bytes,
-        39 => arch.resident_threads,
-        75 => arch.number / 10,
-        76 => arch.number % 10,
-        81 => arch.shared_per_multiprocessor,
-        97 => arch.shared_per_block,
-        106 => arch.resident_blocks,
-        111 => arch.reserved_shared(),
+        39 => arch.limits.threads,
+        75 => arch.capability / 10,
+        76 => arch.capability % 10,
+        81 => arch.limits.shared_bytes,
+        97 => arch.limits.shared_bytes_per_block(),
+        106 => arch.limits.blocks,
+        111 => arch.limits.reserved_shared_bytes,
         _ => return None,
     })
 }

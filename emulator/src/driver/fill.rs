@@ -2,7 +2,9 @@
 
 use super::operation::Operation;
 use super::order::LEGACY;
+use super::product::Step;
 use super::{Driver, Handle, with_context};
+use crate::caches::Trace;
 use crate::error::{Result, Status};
 
 /// `height` rows of `count` patterns, `pitch` bytes apart.
@@ -28,8 +30,13 @@ impl Driver {
                 .because("the address or pitch does not suit the element size and width"));
         }
         self.claim(&work, start, [width, pitch, height], true)?;
-        (0..height)
-            .try_for_each(|row| self.memory.fill(start + (row * pitch) as u64, width, pattern))
+        let rows = (0..height).map(|row| start + (row * pitch) as u64);
+        rows.clone().try_for_each(|row| self.memory.fill(row, width, pattern))?;
+        if self.is_tracing() {
+            let trace = Trace::of_memset(rows.map(|row| row..row + width as u64));
+            self.record(Step { launch: None, trace: trace.into() })?;
+        }
+        Ok(())
     }
 }
 

@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::ffi::{c_char, c_void};
 use std::sync::Arc;
 
+use spblock_model::Resources;
+
 use super::{Driver, Handle, Out, c_text, inspect, put, unknown, with_context};
 use crate::decode::{Kernel, Module};
 use crate::error::{Result, Status};
@@ -23,6 +25,8 @@ pub(super) struct Loaded {
 pub(super) struct Function {
     pub kernel: Arc<Kernel>,
     pub opt_in: Option<u32>,
+    /// For each thread, if the program has told.
+    pub registers: Option<u32>,
 }
 
 impl Driver {
@@ -127,7 +131,11 @@ pub unsafe extern "C" fn cuModuleGetFunction(
         let loaded = driver.module(module)?;
         let kernel = Arc::clone(loaded.module.kernel(name)?);
         let handle = *loaded.functions.entry(name.to_owned()).or_insert(fresh);
-        driver.resources.functions.entry(handle).or_insert(Function { kernel, opt_in: None });
+        driver.resources.functions.entry(handle).or_insert(Function {
+            kernel,
+            opt_in: None,
+            registers: None,
+        });
         put(function, handle)
     })
 }
@@ -154,15 +162,16 @@ pub unsafe extern "C" fn cuModuleGetGlobal_v2(
 #[unsafe(no_mangle)]
 pub extern "C" fn cuFuncGetAttribute(value: Out<i32>, attribute: u32, function: Handle) -> Status {
     with_context("cuFuncGetAttribute", |driver| {
-        let Function { kernel, opt_in } = driver.function(function)?;
+        let Function { kernel, opt_in, registers } = driver.function(function)?;
         let found = match attribute {
             0 => kernel.thread_limit(),
             1 => kernel.layout.static_shared as u32,
             3 => kernel.layout.local.iter().map(|variable| variable.len() as u32).sum(),
-            // Constant memory is global here, and only an assembler can count registers.
-            2 | 4 | 7 => 0,
+            // Constant memory is global here.
+            2 | 7 => 0,
+            4 => registers.unwrap_or(0),
             5 => kernel.target,
-            6 => kernel.arch.number,
+            6 => kernel.arch.capability,
             MAX_DYNAMIC_SHARED => kernel.dynamic_shared_limit(*opt_in),
             CARVEOUT => u32::MAX,
             _ => {
@@ -178,7 +187,7 @@ pub extern "C" fn cuFuncGetAttribute(value: Out<i32>, attribute: u32, function: 
 #[unsafe(no_mangle)]
 pub extern "C" fn cuFuncSetAttribute(function: Handle, attribute: u32, value: i32) -> Status {
     with_context("cuFuncSetAttribute", |driver| {
-        let Function { kernel, opt_in } = driver.function(function)?;
+        let Function { kernel, opt_in, .. } = driver.function(function)?;
         match (attribute, value) {
             (MAX_DYNAMIC_SHARED, 0..) => {
                 kernel.check_opt_in(value as u32).map(|()| *opt_in = Some(value as u32))
@@ -197,7 +206,19 @@ pub extern "C" fn cuFuncSetCacheConfig(function: Handle, _preference: u32) -> St
     with_context("cuFuncSetCacheConfig", |driver| driver.function(function).map(drop))
 }
 
-/// An upper bound, since it leaves registers out.
+/// Tells the emulator the registers that ptxas gives each thread of `function`.
+#[unsafe(no_mangle)]
+pub extern "C" fn spblock_emulator_set_registers(function: Handle, registers: u32) -> Status {
+    with_context("spblock_emulator_set_registers", |driver| {
+        if !(1..=255).contains(&registers) {
+            let cause = format!("a thread has 1 to 255 registers, not {registers}");
+            return Err(Status::INVALID_VALUE.because(cause));
+        }
+        driver.function(function).map(|function| function.registers = Some(registers))
+    })
+}
+
+/// An upper bound, unless the registers have been told.
 #[unsafe(no_mangle)]
 pub extern "C" fn cuOccupancyMaxActiveBlocksPerMultiprocessor(
     blocks: Out<i32>,
@@ -206,16 +227,15 @@ pub extern "C" fn cuOccupancyMaxActiveBlocksPerMultiprocessor(
     dynamic_shared: usize,
 ) -> Status {
     with_context("cuOccupancyMaxActiveBlocksPerMultiprocessor", |driver| {
-        let Function { kernel, opt_in } = driver.function(function)?;
+        let Function { kernel, opt_in, registers } = driver.function(function)?;
         let (arch, threads) = (kernel.arch, threads as u32);
         if !(1..=kernel.thread_limit()).contains(&threads)
             || dynamic_shared > kernel.dynamic_shared_limit(*opt_in) as usize
         {
             return put(blocks, 0);
         }
-        let shared = (kernel.layout.static_shared + dynamic_shared) as u32 + arch.reserved_shared();
-        let by_threads = arch.resident_threads / threads.next_multiple_of(32);
-        let by_shared = arch.shared_per_multiprocessor / shared.max(1);
-        put(blocks, arch.resident_blocks.min(by_threads).min(by_shared) as i32)
+        let shared_bytes = (kernel.layout.static_shared + dynamic_shared) as u32;
+        let block = Resources { threads, registers: registers.unwrap_or(0), shared_bytes };
+        put(blocks, arch.resident_blocks(block) as i32)
     })
 }

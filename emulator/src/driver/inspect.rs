@@ -4,11 +4,12 @@
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::ffi::{CString, c_char};
-use std::fs::File;
-use std::io::{self, Seek, SeekFrom, Write};
-use std::path::Path;
 
-use crate::error::{Error, Result, Status};
+use super::product::{Product, Step};
+use super::{c_text, with_driver};
+use crate::arch::Arch;
+use crate::caches::Start;
+use crate::error::{Error, Status};
 use crate::machine::Order;
 
 /// The most launches that a thread remembers.
@@ -20,33 +21,11 @@ thread_local! {
     static STREAM_OPERATIONS: Cell<u64> = const { Cell::new(0) };
     static ORDER_SEED: Cell<u64> = const { Cell::new(0) };
     static LAUNCHES: RefCell<VecDeque<String>> = RefCell::default();
+    static PRODUCT: RefCell<Product> = RefCell::default();
+    /// While work joins that product: the synchronisations before its first step.
+    static OPEN_SINCE: Cell<Option<u64>> = const { Cell::new(None) };
     static TAKEN: RefCell<CString> = RefCell::default();
     static LAST_ERROR: RefCell<CString> = RefCell::default();
-}
-
-/// The file of counters, which is a whole JSON array after every launch.
-pub(super) struct Log {
-    file: File,
-    empty: bool,
-}
-
-impl Log {
-    const END: &str = "\n]\n";
-
-    pub fn create(path: &Path) -> Result<Self> {
-        let file =
-            File::create(path).and_then(|mut file| write!(file, "[{}", Self::END).map(|()| file));
-        let refused = |error| {
-            Status::INVALID_VALUE.because(format!("cannot write {}: {error}", path.display()))
-        };
-        Ok(Self { file: file.map_err(refused)?, empty: true })
-    }
-
-    fn append(&mut self, object: &str) -> io::Result<()> {
-        let comma = if std::mem::take(&mut self.empty) { "" } else { "," };
-        self.file.seek(SeekFrom::End(-(Self::END.len() as i64)))?;
-        self.file.write_all(format!("{comma}\n  {object}{}", Self::END).as_bytes())
-    }
 }
 
 pub(super) fn count_allocation() {
@@ -71,17 +50,34 @@ pub(super) fn remember_error(error: &Error) {
         LAST_ERROR.try_with(|last| last.replace(CString::new(&*error.message).unwrap_or_default()));
 }
 
-pub(super) fn record_launch(log: Option<&mut Log>, object: String) -> Result<()> {
-    let refused =
-        |error| Status::LAUNCH_FAILED.because(format!("cannot write the counters: {error}"));
-    log.map_or(Ok(()), |log| log.append(&object)).map_err(refused)?;
+pub(super) fn remember_launch(object: String) {
     LAUNCHES.with_borrow_mut(|launches| {
         if launches.len() == REMEMBERED {
             launches.pop_front();
         }
         launches.push_back(object);
     });
-    Ok(())
+}
+
+/// How the product that this thread is queuing starts, if there is one.
+pub(super) fn open_product() -> Option<Start> {
+    OPEN_SINCE.get().map(|_| PRODUCT.with_borrow(|product| product.start))
+}
+
+pub(super) fn add_to_product(step: &Step) {
+    let Some(since) = OPEN_SINCE.get() else { return };
+    OPEN_SINCE.set(Some(SYNCHRONIZATIONS.get()));
+    PRODUCT.with_borrow_mut(|product| {
+        if since != SYNCHRONIZATIONS.get() {
+            product.steps.clear();
+        }
+        product.steps.push(step.clone());
+    });
+}
+
+fn hand_over(text: String) -> *const c_char {
+    TAKEN.set(CString::new(text).unwrap_or_default());
+    TAKEN.with_borrow(|taken| taken.as_ptr())
 }
 
 /// How many calls have allocated device or pinned memory, or loaded a module.
@@ -111,9 +107,33 @@ pub extern "C" fn spblock_emulator_set_block_order(seed: u64) {
 /// The counters of the launches since the last call, as a JSON array that lives until the next.
 #[unsafe(no_mangle)]
 pub extern "C" fn spblock_emulator_take_counters() -> *const c_char {
-    let array = format!("[{}]", Vec::from(LAUNCHES.take()).join(", "));
-    TAKEN.set(CString::new(array).unwrap_or_default());
-    TAKEN.with_borrow(|taken| taken.as_ptr())
+    hand_over(format!("[{}]", Vec::from(LAUNCHES.take()).join(", ")))
+}
+
+/// Follows products from here on, which find L2 warm or `cold`. A product is the launches and memsets
+/// between two waits of the host.
+#[unsafe(no_mangle)]
+pub extern "C" fn spblock_emulator_start_product(cold: bool) {
+    let start = if cold { Start::Cold } else { Start::Warm };
+    PRODUCT.set(Product { start, steps: Vec::new() });
+    OPEN_SINCE.set(Some(SYNCHRONIZATIONS.get()));
+}
+
+/// Stops following, and returns the estimate and launches of the last product on `device`, or for null
+/// on the one that is played. The JSON object lives until the next. Null for an unknown device.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn spblock_emulator_estimate(device: *const c_char) -> *const c_char {
+    let mut found = None;
+    with_driver("spblock_emulator_estimate", |driver| {
+        // SAFETY: the caller passes a C string or null.
+        let name = unsafe { c_text(device) }.unwrap_or(driver.config.arch.name);
+        let unknown = || Status::INVALID_VALUE.because(format!("there is no device `{name}`"));
+        found = Some(Arch::named(name).ok_or_else(unknown)?);
+        Ok(())
+    });
+    OPEN_SINCE.set(None);
+    let json = found.map(|device| PRODUCT.with_borrow(|product| product.play(&device).to_json()));
+    json.map_or(std::ptr::null(), hand_over)
 }
 
 /// The message of the last failed call, which lives until the next failure. Empty if none failed.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::function::Function;
 use super::operation::Operation;
 use super::order::Region;
+use super::product::Step;
 use super::{Driver, Handle, inspect, null, with_context};
 use crate::decode::Kernel;
 use crate::error::{Result, Status};
@@ -23,7 +24,12 @@ impl Driver {
     pub(super) fn run(&mut self, call: &Call, stream: Handle) -> Result<()> {
         let kernel = Arc::clone(&self.function(call.function)?.kernel);
         let order = inspect::block_order().unwrap_or(self.config.order);
-        let launch = Launch { parameters: &call.parameters, order, ..call.launch };
+        let launch = Launch {
+            parameters: &call.parameters,
+            order,
+            traced: self.is_tracing(),
+            ..call.launch
+        };
         let work = self.resources.order.enqueue(stream, &format!("kernel `{}`", kernel.name))?;
         let report = kernel.launch(&launch, &mut self.memory).inspect_err(|error| {
             self.resources.fault = self.config.sticky.then(|| error.clone());
@@ -33,7 +39,20 @@ impl Driver {
             let region = Region::run(addresses.start, addresses.end - addresses.start);
             self.resources.order.access(&work, region, footprint.written)?;
         }
-        inspect::record_launch(self.log.as_mut(), report.counters.to_json(&kernel.name))
+        inspect::remember_launch(report.counters.to_json(&kernel.name, &[]));
+        let launch = Some((kernel.name.clone(), report.counters));
+        report.trace.map_or(Ok(()), |trace| self.record(Step { launch, trace: trace.into() }))
+    }
+
+    /// Whether anybody will ask what the caches make of this thread's work.
+    pub(super) fn is_tracing(&self) -> bool {
+        self.log.is_some() || inspect::open_product().is_some()
+    }
+
+    pub(super) fn record(&mut self, step: Step) -> Result<()> {
+        inspect::add_to_product(&step);
+        let start = inspect::open_product().unwrap_or(self.config.start);
+        self.log.as_mut().map_or(Ok(()), |log| log.add(step, start))
     }
 }
 
@@ -73,13 +92,14 @@ pub unsafe extern "C" fn cuLaunchKernel(
         if !extra.is_null() {
             return Err(Status::INVALID_VALUE.because("`extra` is not emulated"));
         }
-        let &mut Function { ref kernel, opt_in } = driver.function(function)?;
+        let &mut Function { ref kernel, opt_in, registers } = driver.function(function)?;
         let kernel = Arc::clone(kernel);
         let launch = Launch {
             grid: [grid_x, grid_y, grid_z],
             block: [block_x, block_y, block_z],
             dynamic_shared,
             opt_in,
+            registers: registers.unwrap_or(Launch::default().registers),
             threads: driver.config.threads,
             watchdog: driver.config.watchdog,
             allowed: driver.config.allowed,

@@ -23,8 +23,10 @@ mod function;
 mod graph;
 mod inspect;
 mod launch;
+mod log;
 mod operation;
 mod order;
+mod product;
 mod stream;
 mod transfer;
 
@@ -68,7 +70,7 @@ struct Driver {
     resources: Resources,
     /// Modules without variables, by their text: tests load the same few many times.
     decoded: HashMap<String, Arc<Module>>,
-    log: Option<inspect::Log>,
+    log: Option<log::Log>,
 }
 
 /// What dies with the context, besides device memory.
@@ -178,7 +180,7 @@ pub extern "C" fn cuInit(flags: u32) -> Status {
                 last_handle: context::PRIMARY,
                 resources: Resources::default(),
                 decoded: HashMap::new(),
-                log: config.counters.as_deref().map(inspect::Log::create).transpose()?,
+                log: config.counters.as_deref().map(log::Log::create).transpose()?,
                 config,
             });
         }

@@ -27,6 +27,9 @@ impl Driver {
         let resources = &mut self.resources;
         resources.order.host_waits(clock);
         resources.pinned.deliver(&resources.order);
+        if let Some(Err(error)) = self.log.as_mut().map(|log| log.settle(&self.config.arch)) {
+            eprintln!("spblock emulator: cannot write the counters: {error}");
+        }
     }
 
     pub(super) fn finish_stream(&mut self, stream: Handle) -> Result<()> {

@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Order;
 use super::runner::Runner;
+use super::turnstile::Turnstile;
+use crate::caches::Trace;
 use crate::counters::Counters;
 use crate::decode::Kernel;
 use crate::error::{Result, Status};
@@ -44,6 +46,10 @@ pub struct Launch<'a> {
     pub order: Order,
     /// What is not to count as a fault.
     pub allowed: Allowed,
+    /// For each thread, which only an assembler can tell. They decide occupancy and waits.
+    pub registers: u32,
+    /// Whether to leave a trace for the caches.
+    pub traced: bool,
 }
 
 impl Default for Launch<'_> {
@@ -58,6 +64,8 @@ impl Default for Launch<'_> {
             watchdog: 500_000_000,
             order: Order::Any,
             allowed: Allowed::default(),
+            registers: 48,
+            traced: false,
         }
     }
 }
@@ -73,6 +81,8 @@ impl Launch<'_> {
 pub struct Report {
     /// The work of all its blocks.
     pub counters: Counters,
+    /// If the launch asked for one.
+    pub trace: Option<Trace>,
     pub(crate) footprints: Vec<Footprint>,
 }
 
@@ -94,16 +104,10 @@ impl Kernel {
         printed: &mut Vec<u8>,
     ) -> Result<Report> {
         self.admit(launch)?;
-        let blocks = launch.blocks();
-        let repeatable = self.communicates && launch.order != Order::Any;
-        let mut threads = if repeatable {
-            1
-        } else {
-            (launch.threads as u64).min(blocks / BLOCKS_PER_THREAD).max(1)
-        };
+        let mut threads = (launch.threads as u64).min(launch.blocks() / BLOCKS_PER_THREAD).max(1);
         let mut history = History::new(launch.grid, launch.allowed.races);
         let mut failure = None;
-        let report = loop {
+        let mut report = loop {
             let output = Mutex::default();
             let outcome = self.attempt(launch, memory, &history, &output, threads);
             *printed = output.into_inner().unwrap_or_default();
@@ -124,6 +128,9 @@ impl Kernel {
         for footprint in report.footprints.iter().filter(|footprint| footprint.written) {
             memory.settle(&footprint.addresses)?;
         }
+        if let Some(trace) = &mut report.trace {
+            trace.chains.sort_by_key(|&(block, _)| block);
+        }
         Ok(report)
     }
 
@@ -136,30 +143,42 @@ impl Kernel {
         threads: u64,
     ) -> Result<Report> {
         let blocks = launch.blocks();
-        let (next, batch) = (AtomicU64::new(0), (blocks / threads / 64).clamp(1, 64));
-        let work = || -> Result<Report> {
+        let in_order = self.communicates && (launch.traced || launch.order != Order::Any);
+        let turnstile = in_order.then(|| Turnstile::new(threads as usize));
+        let batch = if in_order { 1 } else { (blocks / threads / 64).clamp(1, 64) };
+        let next = AtomicU64::new(0);
+        let work = |thread: u64| -> Result<Report> {
+            let place = turnstile.as_ref().map(|turnstile| turnstile.place(thread as usize));
             let mut runner = Runner::new(self, launch, memory, history, printed);
+            runner.block.global.place = place.as_ref();
             let mut counters = Counters::default();
-            let batches = std::iter::repeat_with(|| next.fetch_add(batch, Ordering::Relaxed));
+            let batches = std::iter::repeat_with(|| next.fetch_add(batch, Ordering::SeqCst));
             let turns = batches.flat_map(|start| start..start + batch);
             for turn in turns.take_while(|&turn| turn < blocks && !history.is_abandoned()) {
+                place.iter().for_each(|place| place.start(turn));
                 let counted = runner.run(launch.order.pick(turn, blocks, 0));
                 counters.merge(&counted.inspect_err(|_| history.abandon())?);
             }
-            Ok(Report { counters, footprints: runner.block.global.footprints })
+            Ok(Report {
+                counters,
+                trace: runner.take_trace(),
+                footprints: runner.block.global.footprints,
+            })
         };
         let shares = std::thread::scope(|scope| {
-            let helpers = (1..threads)
-                .filter_map(|_| std::thread::Builder::new().spawn_scoped(scope, work).ok());
+            let helpers = (1..threads).filter_map(|thread| {
+                std::thread::Builder::new().spawn_scoped(scope, move || work(thread)).ok()
+            });
             let helpers = Vec::from_iter(helpers);
-            let mut shares = vec![work()];
+            let mut shares = vec![work(0)];
             for helper in helpers {
                 shares.push(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
             }
             shares
         });
         shares.into_iter().try_fold(Report::default(), |mut report, share| {
-            let Report { counters, footprints } = share?;
+            let Report { counters, trace, footprints } = share?;
+            report.trace = report.trace.into_iter().chain(trace).reduce(Trace::merge);
             report.counters.merge(&counters);
             footprints.into_iter().for_each(|footprint| footprint.add_to(&mut report.footprints));
             Ok(report)

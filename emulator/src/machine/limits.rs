@@ -18,11 +18,11 @@ impl Kernel {
     }
 
     pub(crate) fn check_opt_in(&self, bytes: u32) -> Result<(), String> {
-        let limit = self.arch.shared_per_block - self.layout.static_shared as u32;
+        let limit = self.arch.limits.shared_bytes_per_block() - self.layout.static_shared as u32;
         if bytes > limit {
             return Err(format!(
-                "opts in to {bytes} bytes of dynamic shared memory, but {} allows {limit}",
-                self.arch
+                "opts in to {bytes} bytes of dynamic shared memory, but sm_{} allows {limit}",
+                self.arch.capability
             ));
         }
         Ok(())

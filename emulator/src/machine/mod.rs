@@ -9,6 +9,7 @@ mod order;
 pub mod registers;
 mod runner;
 mod signals;
+mod turnstile;
 pub mod vector;
 mod warp;
 
@@ -17,4 +18,5 @@ pub use block::Block;
 pub use launch::{Allowed, Launch, Report};
 pub use order::Order;
 pub use runner::unflatten;
+pub use turnstile::Place;
 pub use warp::Warp;

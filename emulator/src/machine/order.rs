@@ -1,7 +1,7 @@
 //! The order in which blocks, and the warps of a block, take their turns.
 
-/// The order of a launch's blocks and of each block's warps. Under any but `Any`, a kernel with
-/// atomic or volatile accesses runs on one host thread, so that the run can be repeated.
+/// The order of a launch's blocks and of each block's warps. Under any but `Any`, and in a
+/// traced launch, atomic and volatile accesses keep that order too, so that the run can be repeated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Order {
     /// Forward, but with host threads overtaking each other.

@@ -2,12 +2,16 @@
 
 use std::sync::Mutex;
 
+use spblock_model::{Chain, Resources, Units};
+
 use super::barrier::Meetings;
+use super::latency::Latency;
 use super::registers::Registers;
 use super::signals::Signals;
 use super::vector::{ALL, LANES, Mask, first, has, lanes, mask_of};
 use super::warp::{Pause, Warp};
 use super::{Block, Launch};
+use crate::caches::{Trace, Tracer};
 use crate::counters::Counters;
 use crate::decode::{Kernel, Special};
 use crate::error::{Error, Fault, Outcome, Result, Status};
@@ -48,11 +52,18 @@ impl<'a> Runner<'a> {
                 index,
                 mask_of(|lane| index * LANES + lane < threads),
                 registers,
+                Latency::new(kernel.routes.len(), launch.registers),
                 launch.allowed.exits,
             )
         }));
+        let resources = Resources {
+            threads: threads as u32,
+            registers: launch.registers,
+            shared_bytes: kernel.layout.static_shared as u32 + launch.dynamic_shared,
+        };
+        let tracer = launch.traced.then(|| Tracer::new(Trace::new(resources, &kernel.routes)));
         let block = Block {
-            global: View::new(memory, history, warps.len()),
+            global: View::new(memory, history, warps.len(), tracer),
             shared: Shared::new(
                 &kernel.layout,
                 launch.dynamic_shared as usize,
@@ -91,11 +102,15 @@ impl<'a> Runner<'a> {
         self.block.local.start_block();
         self.block.signals = Signals::default();
         self.block.global.watcher.causality.start_block(index);
+        if let Some(tracer) = &mut self.block.global.tracer {
+            tracer.block = index;
+        }
         self.schedule(index).map_err(|(warp, fault)| self.report(position, warp, *fault))?;
         let counters = std::mem::take(&mut self.block.counters);
         let latencies = || self.warps.iter().map(|warp| &warp.latency);
         let trips = latencies().map(|latency| latency.trips).max().unwrap_or(0).into();
         let to_first_multiply = latencies().filter_map(|latency| latency.to_first_multiply).max();
+        self.trace_block(&counters, trips);
         Ok(Counters {
             blocks: 1,
             max_block_instructions: counters.warp_instructions,
@@ -104,6 +119,32 @@ impl<'a> Runner<'a> {
             round_trips_to_first_mma: to_first_multiply.unwrap_or(0).into(),
             ..counters
         })
+    }
+
+    /// Adds to the trace what the block that has just ended did besides its accesses.
+    fn trace_block(&mut self, counters: &Counters, round_trips: u64) {
+        let Some(Tracer { trace, block, .. }) = &mut self.block.global.tracer else { return };
+        let instructions = || self.warps.iter().map(|warp| warp.instructions);
+        let shuffles = self.warps.iter().map(|warp| warp.shuffles).sum::<u64>();
+        let own = Units {
+            wavefronts: (counters.shared_wavefronts + shuffles) as f64,
+            instructions: instructions().sum::<u64>() as f64,
+            flops: counters.mma_flops as f64 * if self.kernel.in_tf32 { 2.0 } else { 1.0 },
+            ..Units::NONE
+        };
+        trace.units = trace.units + own;
+        let instructions = instructions().max().unwrap_or(0) as f64;
+        trace.chains.push((*block, Chain { round_trips: round_trips as f64, instructions }));
+    }
+
+    /// The trace of all the blocks that it has run, if the launch is traced.
+    pub fn take_trace(&mut self) -> Option<Trace> {
+        let mut trace = self.block.global.tracer.take()?.trace;
+        for warp in &self.warps {
+            let sites = trace.sites.iter_mut().zip(&warp.latency.waits);
+            sites.for_each(|(site, waits)| site.waits += waits);
+        }
+        Some(trace)
     }
 
     /// Gives the warps turns until all have exited, or the launch is abandoned. The masks here have

@@ -4,6 +4,7 @@ use super::latency::Latency;
 use super::registers::Registers;
 use super::vector::{ALL, Mask, each, first, mask_of};
 use super::{Barrier, Block};
+use crate::counters::Issued;
 use crate::decode::{Action, Instruction};
 use crate::error::{Fault, Outcome, Status};
 use crate::ops::Copies;
@@ -31,6 +32,9 @@ pub struct Warp {
     pub registers: Registers,
     pub copies: Copies,
     pub latency: Latency,
+    /// The machine instructions and the shuffles that it has issued in this block.
+    pub(super) instructions: u64,
+    pub(super) shuffles: u64,
     pub has_fenced: bool,
     /// How often in this turn the warp has looked for another thread's signal.
     pub polls: u32,
@@ -48,7 +52,7 @@ pub struct Warp {
 
 impl Warp {
     /// Instructions in a turn.
-    const TURN: u64 = 1 << 16;
+    const TURN: u32 = 1 << 16;
     /// Polls after which a loop is taken to be waiting.
     const PATIENCE: u32 = 64;
 
@@ -56,6 +60,7 @@ impl Warp {
         index: usize,
         present: Mask,
         registers: Registers,
+        latency: Latency,
         allows_exits: bool,
     ) -> Self {
         Self {
@@ -63,7 +68,9 @@ impl Warp {
             present,
             registers,
             copies: Copies::default(),
-            latency: Latency::default(),
+            latency,
+            instructions: 0,
+            shuffles: 0,
             excused: allows_exits.then_some(0),
             has_fenced: false,
             polls: 0,
@@ -76,7 +83,7 @@ impl Warp {
 
     pub(super) fn restart(&mut self, rows: u32) {
         self.latency.restart(rows);
-        (self.has_fenced, self.ticks) = (false, 0);
+        (self.has_fenced, self.ticks, self.instructions, self.shuffles) = (false, 0, 0, 0);
         self.excused = self.excused.and(Some(0));
         self.paths.clear();
         self.paths.push(Path { at: 0, mask: self.present });
@@ -109,7 +116,7 @@ impl Warp {
         code: &'a [Instruction],
         block: &mut Block,
     ) -> Outcome<Pause<'a>> {
-        let mut issued = 0;
+        let mut issued = Issued::default();
         let pause = loop {
             let Some(path) = self.paths.pop() else {
                 if !self.held.is_empty() {
@@ -126,7 +133,9 @@ impl Warp {
             self.park(at, mask);
         }
         self.polls = 0;
-        block.counters.warp_instructions += issued;
+        block.counters.warp_instructions += u64::from(issued.ptx);
+        self.instructions += u64::from(issued.machine);
+        self.shuffles += u64::from(issued.shuffles);
         Ok(pause)
     }
 
@@ -136,33 +145,38 @@ impl Warp {
         Path { mut at, mask }: Path,
         code: &'a [Instruction],
         block: &mut Block,
-        issued: &mut u64,
+        issued: &mut Issued,
     ) -> Outcome<Option<Pause<'a>>> {
         let meeting = self.paths.last().map_or(usize::MAX, |next| next.at);
         let waiting_at = self.held.first().map(|path| path.at);
         while at < meeting {
-            let Instruction { action, guard, dependence, counted, .. } = &code[at];
+            let Instruction { action, guard, dependence, .. } = &code[at];
             let active = guard.map_or(mask, |guard| mask & guard.lanes(&self.registers));
             if waiting_at.is_some_and(|waiting_at| must_wait(&code[at], active, waiting_at)) {
                 self.held.push(Path { at, mask });
                 return Ok(None);
             }
-            *issued += u64::from(*counted);
-            let dependence = dependence.as_deref().filter(|_| active != 0);
-            let before =
-                dependence.map(|dependence| self.latency.issue(dependence, &block.counters));
+            *issued += code[at].issued;
+            let access = dependence.as_deref().and_then(|dependence| {
+                let (site, trip) = self.latency.issue(dependence, active != 0)?;
+                if let Some(tracer) = &mut block.global.tracer {
+                    (tracer.site, tracer.trip) = (site, trip);
+                }
+                let counters = &block.counters;
+                Some((dependence, [counters.global_load_bytes, counters.global_store_bytes]))
+            });
             match *action {
                 _ if active == 0 => {}
                 Action::Compute(ref compute) => compute(&mut self.registers, active),
                 Action::Effect(ref effect) => {
                     self.stopped_at = at;
                     effect(self, block, active)?;
-                    if let Some((dependence, before)) = dependence.zip(before) {
+                    if let Some((dependence, before)) = access {
                         self.latency.retire(dependence, before, &block.counters);
                     }
                 }
                 Action::Branch(target) => {
-                    let spent = *issued >= Self::TURN;
+                    let spent = issued.ptx >= Self::TURN;
                     if target <= at && self.polls >= Self::PATIENCE && !spent {
                         // The signal may have to come from lanes that are further on.
                         (self.stopped_at, self.polls) = (at, 0);

@@ -18,6 +18,7 @@ pub use pages::Pages;
 pub use races::{History, Past};
 pub use requests::View;
 pub use shared::Shared;
+pub use traffic::{SECTOR, distinct};
 
 use crate::error::{Outcome, Status};
 use crate::machine::vector::{Lanes, Mask, first, mask_of};

@@ -6,8 +6,10 @@
 use super::global::{Allocation, Memory};
 use super::races::{History, Touch, Watcher};
 use super::{Actor, Footprint, Request, traffic};
+use crate::caches::Tracer;
 use crate::counters::Counters;
 use crate::error::{Error, Fault, Outcome};
+use crate::machine::Place;
 use crate::machine::vector::{LANES, Lanes, Mask, blend, each, first, lanes, mask_of};
 
 /// One thread's access to [`Memory`] during a launch.
@@ -15,6 +17,9 @@ pub struct View<'a> {
     memory: &'a Memory,
     pub footprints: Vec<Footprint>,
     pub watcher: Watcher<'a>,
+    pub(crate) tracer: Option<Tracer>,
+    /// If strong accesses must keep the order of the blocks.
+    pub place: Option<&'a Place<'a>>,
 }
 
 /// Lanes of a request that lie close together in one allocation, all known to be within its bounds.
@@ -29,8 +34,32 @@ struct Part<'a> {
 }
 
 impl<'a> View<'a> {
-    pub fn new(memory: &'a Memory, history: &'a History, warps: usize) -> Self {
-        Self { memory, footprints: Vec::new(), watcher: Watcher::new(history, warps) }
+    pub(crate) fn new(
+        memory: &'a Memory,
+        history: &'a History,
+        warps: usize,
+        tracer: Option<Tracer>,
+    ) -> Self {
+        let watcher = Watcher::new(history, warps);
+        Self { memory, footprints: Vec::new(), watcher, tracer, place: None }
+    }
+
+    #[inline(always)]
+    fn keep_order(&self, actor: Actor) {
+        if let Some(place) = self.place.filter(|_| actor.semantics.strong) {
+            place.wait_for_earlier_blocks();
+        }
+    }
+
+    /// Returns the sectors of `part`, and adds them to the trace.
+    #[inline(always)]
+    fn count(&mut self, part: &Part) -> u64 {
+        let sectors = traffic::sectors(&part.distances, part.mask);
+        if let Some(tracer) = &mut self.tracer {
+            let origin = part.allocation.base.wrapping_add(part.origin as u64);
+            tracer.note(origin, &part.distances, part.mask, sectors);
+        }
+        sectors
     }
 
     /// Takes from `request` the lanes within 2 GiB of its first, so that the rest is 32-bit work.
@@ -81,6 +110,7 @@ impl<'a> View<'a> {
     ) -> Outcome {
         request.check_alignment(SIZE)?;
         counters.global_load_bytes += u64::from(request.mask.count_ones()) * SIZE as u64;
+        self.keep_order(actor);
         let touch = match actor.semantics {
             semantics if semantics.strong => Touch::StrongRead,
             semantics if semantics.read_only => Touch::CachedRead,
@@ -88,7 +118,7 @@ impl<'a> View<'a> {
         };
         while request.mask != 0 {
             let part = self.take_part(&mut request, SIZE, false)?;
-            counters.global_load_sectors += traffic::sectors(&part.distances, part.mask);
+            counters.global_load_sectors += self.count(&part);
             // SAFETY: `take_part` found `SIZE` bytes at each offset to be inside the mapping.
             let mut read = |lane: usize| values[lane] = unsafe { part.data(lane).read() };
             if self.watcher.watches(part.allocation, touch)? {
@@ -131,7 +161,7 @@ impl<'a> View<'a> {
                     .map_err(|error| blame(lane, error))?;
                 counters.global_load_bytes += length(lane) as u64;
             }
-            counters.global_load_sectors += traffic::sectors(&part.distances, part.mask);
+            counters.global_load_sectors += self.count(&part);
             let mut read = |lane: usize| {
                 part.check_written(1 << lane, length)?;
                 let bytes =
@@ -162,9 +192,13 @@ impl<'a> View<'a> {
     ) -> Outcome {
         request.check_alignment(SIZE)?;
         counters.global_store_bytes += u64::from(request.mask.count_ones()) * SIZE as u64;
+        self.keep_order(actor);
         let touch = if actor.semantics.strong { Touch::StrongWrite } else { Touch::Write };
         while request.mask != 0 {
             let part = self.take_part(&mut request, SIZE, true)?;
+            if self.tracer.is_some() {
+                self.count(&part);
+            }
             self.record_writes(&part, SIZE, (actor, touch), |lane| {
                 // SAFETY: `take_part` found `SIZE` bytes at each offset to be inside the data, the
                 // shadow is as long, and `record_writes` keeps other threads off the page.
@@ -194,11 +228,12 @@ impl<'a> View<'a> {
         let bytes = u64::from(request.mask.count_ones()) * SIZE as u64;
         counters.global_load_bytes += bytes;
         counters.global_store_bytes += bytes;
+        self.keep_order(actor);
         let touch =
             if returns && actor.semantics.signals { Touch::Exchange } else { Touch::StrongWrite };
         while request.mask != 0 {
             let part = self.take_part(&mut request, SIZE, true)?;
-            counters.global_load_sectors += traffic::sectors(&part.distances, part.mask);
+            counters.global_load_sectors += self.count(&part);
             self.record_writes(&part, SIZE, (actor, touch), |lane| {
                 part.check_written(1 << lane, |_| SIZE)?;
                 // SAFETY: `take_part` found `SIZE` bytes at each offset to be inside the mapping,

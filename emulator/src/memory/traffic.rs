@@ -10,15 +10,19 @@ const BANK_BYTES: usize = 4;
 /// The distinct sectors among the lanes in `mask`, whose offsets count from the start of a sector.
 #[inline]
 pub fn sectors(offsets: &Lanes<u32>, mask: Mask) -> u64 {
-    let sectors = lanes(|lane| offsets[lane] / SECTOR);
-    // Neighbours mostly share a sector, which leaves few lanes to compare with all the others.
-    let before = permute(&sectors, &lanes(|lane| lane.saturating_sub(1) as u32));
-    let unseen = mask & !(mask << 1 & mask_of(|lane| sectors[lane] == before[lane]));
-    if mask == ALL && mask_of(|lane| sectors[lane] < before[lane]) == 0 {
+    distinct(&lanes(|lane| offsets[lane] / SECTOR), mask)
+}
+
+/// How many different `values` the lanes in `mask` have.
+#[inline]
+pub fn distinct(values: &Lanes<u32>, mask: Mask) -> u64 {
+    // Neighbours mostly agree, which leaves few lanes to compare with all the others.
+    let before = permute(values, &lanes(|lane| lane.saturating_sub(1) as u32));
+    let unseen = mask & !(mask << 1 & mask_of(|lane| values[lane] == before[lane]));
+    if mask == ALL && mask_of(|lane| values[lane] < before[lane]) == 0 {
         return unseen.count_ones().into();
     }
-    let repeats =
-        |earlier: usize| mask_of(|lane| sectors[lane] == sectors[earlier]) & !1 << earlier;
+    let repeats = |earlier: usize| mask_of(|lane| values[lane] == values[earlier]) & !1 << earlier;
     each(unseen).fold(unseen, |unseen, earlier| unseen & !repeats(earlier)).count_ones().into()
 }
 

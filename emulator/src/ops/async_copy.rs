@@ -5,6 +5,7 @@ use super::load_store::with_size;
 use super::ordering::{take_hints, take_policy};
 use crate::decode::{Action, Condition, Decoded, Decoder};
 use crate::error::Status;
+use crate::machine::latency::Arrival;
 use crate::machine::registers::Register;
 use crate::machine::vector::{ALL, LANES, Lanes, Mask, blend, each, has, lanes, mask_of};
 use crate::memory::{Actor, Request, Shared};
@@ -15,8 +16,7 @@ struct Pending {
     mask: Mask,
     /// The group that each lane's copy belongs to.
     groups: Lanes<u32>,
-    /// The warp's round trips once the copy has arrived.
-    ready: u32,
+    ready: Arrival,
     finish: fn(&mut Shared, Actor, &Lanes<u32>, Mask),
 }
 
@@ -33,15 +33,15 @@ impl Copies {
     }
 
     /// Finishes the copies of the lanes in `mask`: all, or the committed groups but for the
-    /// `newest`. Returns the warp's round trips once they have arrived.
+    /// `newest`. Returns when the last of them arrives.
     pub fn finish(
         &mut self,
         warp: usize,
         shared: &mut Shared,
         mask: Mask,
         newest: Option<u32>,
-    ) -> u32 {
-        let mut ready = 0;
+    ) -> Arrival {
+        let mut ready = Arrival::default();
         self.pending.retain_mut(|copy| {
             let done = copy.mask
                 & mask
@@ -49,7 +49,9 @@ impl Copies {
                     mask_of(|lane| self.committed[lane] - copy.groups[lane] > newest)
                 });
             (copy.finish)(shared, Actor::lanes(warp), &copy.targets, done);
-            ready = ready.max(if done == 0 { 0 } else { copy.ready });
+            if done != 0 {
+                ready = ready.later(copy.ready);
+            }
             copy.mask &= !done;
             copy.mask != 0
         });
@@ -87,7 +89,7 @@ fn wait(commit: bool, newest: u32) -> Action {
             warp.copies.commit(mask);
         }
         let ready = warp.copies.finish(warp.index, &mut block.shared, mask, Some(newest));
-        warp.latency.wait_until(ready);
+        warp.latency.wait_for(ready);
         Ok(())
     })
 }
@@ -143,7 +145,7 @@ fn copy(decoder: &mut Decoder, cache: &str) -> Decoded {
             targets: lanes(|lane| addresses[lane] as u32),
             mask,
             groups: warp.copies.committed,
-            ready: warp.latency.trips + u32::from(lengths != [0; LANES]),
+            ready: if lengths == [0; LANES] { Arrival::default() } else { warp.latency.newest },
             finish: Shared::finish_copy::<SIZE>,
         });
         Ok(())

@@ -111,7 +111,7 @@ pub fn arrive_after_copies(decoder: &mut Decoder) -> Decoded {
     let (count, window) = (u32::from(decoder.take("noinc")), take_shared_window(decoder)?);
     Ok(for_each_lane(decoder.address()?, window, move |warp, block, lane, address| {
         let ready = warp.copies.finish(warp.index, &mut block.shared, 1 << lane, None);
-        warp.latency.wait_until(ready);
+        warp.latency.wait_for(ready);
         block.arrive_at(address, count, warp, lane).map(drop)
     }))
 }

@@ -32,7 +32,7 @@ pub struct TensorCore {
 impl TensorCore {
     /// For a machine instruction that adds `depth` products of `input` values.
     pub fn new(arch: Arch, input: Type, accumulator: Type, depth: usize) -> Self {
-        let extra = match arch.number {
+        let extra = match arch.capability {
             ..75 => 0,
             75..90 => 1,
             _ => 2,

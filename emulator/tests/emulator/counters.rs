@@ -158,36 +158,3 @@ fn wavefronts_of_matrices() {
     };
     assert_eq!([16, 24, 32, 40].map(store), [(16, 8), (8, 8), (32, 8), (8, 8)]);
 }
-
-#[test]
-fn round_trips_count_the_loads_that_wait_for_each_other() {
-    let (load, other) = ("ld.global.u32 %r0, [%my_in];", "ld.u32 %r1, [%in];");
-    let gather = "mad.wide.u32 %d0, %r0, 4, %in; ld.global.u32 %r0, [%d0];";
-    let (copy, using) = ("cp.async.ca.shared.global [%my_sh], [%in], 4;", "add.u32 %r2, %r0, %r1;");
-    let multiply = "mma.sync.aligned.m16n8k8.row.col.f32.f16.f16.f32 {%r4, %r5, %r6, %r7}, {0, 0}, {%r0}, {0, 0, 0, 0};";
-    for (body, trips, to_multiply) in [
-        (load.to_owned(), 0, 0),
-        (format!("{load} {other} {using}"), 1, 0),
-        (format!("{load} {using} {other} {using}"), 2, 0),
-        (format!("{load} mov.u32 %r3, %r0; {other} add.u32 %r2, %r3, %r1;"), 1, 0),
-        (format!("{load} {gather} {multiply} {gather} {multiply}"), 3, 2),
-        (format!("{copy} {load} {using} cp.async.wait_all;"), 1, 0),
-        (format!("{load} {using} {copy} cp.async.wait_all;"), 2, 0),
-        ("red.global.add.u32 [%in], 1; membar.gl; membar.gl;".to_owned(), 1, 0),
-        (
-            format!(
-                "setp.lt.u32 %p0, %t, 32; @%p0 {load} {using} bar.sync 0; @!%p0 {other} {using}"
-            ),
-            2,
-            0,
-        ),
-    ] {
-        let counters = threads(64).with(|launch| launch.grid[0] = 3).run(&body).counters;
-        let found = [
-            counters.round_trips,
-            counters.max_block_round_trips,
-            counters.round_trips_to_first_mma,
-        ];
-        assert_eq!(found, [3 * trips, trips, to_multiply], "{body}");
-    }
-}

@@ -26,6 +26,28 @@ fn a_launch_neither_allocates_nor_synchronises_and_is_counted() {
 }
 
 #[test]
+fn a_product_is_the_work_between_two_waits() {
+    enter();
+    let (double, buffers) = (function(DOUBLE), buffers());
+    let estimate = |device: &std::ffi::CStr| {
+        // SAFETY: the name is a C string.
+        unsafe { spblock_emulator_estimate(device.as_ptr()) }
+    };
+    for (cold, dram_bytes) in [(false, 0), (true, 64)] {
+        spblock_emulator_start_product(cold);
+        for launches in [3, 2] {
+            (0..launches).for_each(|_| assert_eq!(launch(double, 0, 0, buffers), Status::SUCCESS));
+            assert_eq!(cuCtxSynchronize(), Status::SUCCESS);
+        }
+        let json = text(estimate(c"rtx4090"));
+        assert_eq!(json.matches("\"kernel\"").count(), 2, "{json}");
+        assert!(json.contains(&format!("\"dram_bytes\": {dram_bytes},")), "{json}");
+        assert!(json.contains("rtx4090") && json.contains("\"bound\": \"launch\""), "{json}");
+    }
+    assert!(estimate(c"rtx4091").is_null());
+}
+
+#[test]
 fn a_context_is_current_on_one_thread_only() {
     enter();
     let context = get(|out| cuCtxGetCurrent(out));
@@ -69,7 +91,7 @@ fn the_environment_describes_the_device() {
     let mut name = [0; 64];
     // SAFETY: the array has 64 bytes.
     assert_eq!(unsafe { cuDeviceGetName(name.as_mut_ptr(), 64, 0) }, Status::SUCCESS);
-    assert_eq!(text(name.as_ptr()), "spblock emulator (sm_75)");
+    assert_eq!(text(name.as_ptr()), "spblock emulator (t4, sm_75)");
     assert_eq!(
         [75, 76, 97].map(|attribute| get(|out| cuDeviceGetAttribute(out, attribute, 0))),
         [7, 5, 64 << 10]
@@ -116,7 +138,9 @@ fn any_call_fails_with_any_code_on_request() {
 fn a_bad_setting_is_named() {
     match in_own_process(&[("SPBLOCK_EMULATOR_ARCH", "volta")]) {
         Some(errors) => {
-            assert!(errors.contains(r#"SPBLOCK_EMULATOR_ARCH is "volta", but must be sm_70"#))
+            assert!(
+                errors.contains(r#"SPBLOCK_EMULATOR_ARCH is "volta", but must be v100 (sm_70)"#)
+            )
         }
         None => assert_eq!(cuInit(0), Status::INVALID_VALUE),
     }

@@ -1,6 +1,6 @@
 //! Runs a few lines of PTX as a kernel.
 
-use spblock_emulator::{Arch, Counters, Error, Launch, Memory, Module, Status};
+use spblock_emulator::{Arch, Counters, Error, Launch, Memory, Module, Status, Trace};
 
 /// The words of the input buffer, each of which holds its index, and of the output buffer.
 pub const WORDS: usize = 1024;
@@ -33,6 +33,7 @@ pub struct Setup {
 
 pub struct Finished {
     pub counters: Counters,
+    pub trace: Option<Trace>,
     memory: Memory,
     output: u64,
 }
@@ -77,8 +78,8 @@ impl Setup {
         let output = memory.allocate(4 * WORDS)?;
         let parameters = [input, output].map(u64::to_le_bytes);
         let launch = Launch { parameters: parameters.as_flattened(), ..self.launch };
-        let counters = module.kernel("probe")?.launch(&launch, &mut memory)?.counters;
-        Ok(Finished { counters, memory, output })
+        let report = module.kernel("probe")?.launch(&launch, &mut memory)?;
+        Ok(Finished { counters: report.counters, trace: report.trace, memory, output })
     }
 
     #[track_caller]

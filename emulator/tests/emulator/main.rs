@@ -4,6 +4,7 @@
 
 mod arithmetic;
 mod barriers;
+mod caches;
 mod calls;
 mod control;
 mod counters;
@@ -20,3 +21,4 @@ mod reference;
 mod signals;
 mod spmm;
 mod tensor_cores;
+mod waits;

@@ -46,7 +46,11 @@ fn check(matmul: &Matmul, archs: &[Arch]) {
         };
         let report = module.kernel("matmul").unwrap().launch(&launch, &mut memory).unwrap();
         let product = words(memory.read(c, 4 * M * N).unwrap());
-        assert!(product.into_iter().map(f32::from_bits).eq(expected.iter().copied()), "{arch}");
+        assert!(
+            product.into_iter().map(f32::from_bits).eq(expected.iter().copied()),
+            "{}",
+            arch.name
+        );
         assert_eq!(report.counters.mma_flops, (2 * M * N * K) as u64);
     }
 }

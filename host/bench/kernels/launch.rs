@@ -153,6 +153,8 @@ impl Variant {
                 Some((launch, _)) => launch.kernel.sibling(symbol, shared_bytes),
                 None => gpu.load_ptx(ptx, symbol, shared_bytes),
             })?;
+            let resources = || spblock_cuda::code::assemble(ptx, symbol, gpu.capability).ok()?;
+            gpu.tell_registers(&kernel, resources)?;
             let arguments = bits.into_iter().map(bytes).collect();
             launches.push(Launch { kernel, geometry: geometries[index], arguments });
         }

@@ -30,8 +30,15 @@ pub(super) fn trial<'a, T: Element>(
     let ((entry, threads, shared_bytes), is_one_launch) =
         (resident.main_kernel(), resident.is_one_launch());
     let launch = Some(MainLaunch { entry, threads, shared_bytes });
+    let tile = resident.shape().map(|shape| shape.to_string());
+    let planner_seconds = Some(resident.estimate.seconds);
     let product = Product { plan, is_one_launch, host_b, b, c, workspace };
-    gpu::trial(problem, (&gpu, gpu.stream()?), product, Measurement { launch, ..measurement })
+    gpu::trial(
+        problem,
+        (&gpu, gpu.stream()?),
+        product,
+        Measurement { launch, tile, planner_seconds, ..measurement },
+    )
 }
 
 struct Product<'a, T: Element> {

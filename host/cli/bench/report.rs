@@ -7,13 +7,13 @@ use spblock_bench::{Cache, Conditions, Machine};
 use super::row::Row;
 use super::summary::Summary;
 use crate::console::{Report, Table, count, figure, seconds};
-use crate::outcome::Outcome;
+use crate::estimate;
 
 /// The order of the CSV's columns. Scripts may count them, so a new one goes at the end.
 const COLUMNS: &str = "matrix rows cols nnz n method precision status seconds gflops speedup \
     baseline plan_seconds products_to_repay error sampled note device device_name emulated threads \
     driver cusparse cublas spblock parameters b_type c_type kernel_seconds counters storage cold \
-    median_seconds spread drift";
+    median_seconds spread drift estimate";
 
 /// The rows of a run, with what they were measured on and how.
 pub struct Results {
@@ -43,6 +43,9 @@ impl Results {
             (false, _, Cache::Cold) => format!("{least} products, with the L2 cache cold"),
         };
         report.line("time", time);
+        if machine.emulated {
+            report.line("estimates", estimate::CAVEAT);
+        }
         if rows.iter().any(|row| row.outcome.sampled == Some(true)) {
             let meaning =
                 "~ marks a large product, checked on a sample of columns and on sums of all";
@@ -80,7 +83,7 @@ impl Results {
         cells.push(("method", Some(method.label())));
         cells.push(("precision", method.types.map(|types| types.precision.to_string())));
         if self.machine.emulated {
-            cells.extend(Outcome::COUNTS.into_iter().zip(outcome.count_cells()));
+            cells.extend(outcome.emulated_cells());
             cells.push(("tensor FLOP", outcome.total("mma_flops").map(count)));
         } else {
             let never = rating.filter(|_| !row.is_baseline).map(|_| "-".to_owned());

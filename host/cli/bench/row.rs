@@ -122,6 +122,7 @@ impl Row {
             "c_type": of_types(|types| types.c),
             "kernel_seconds": outcome.kernel_seconds,
             "counters": outcome.counters,
+            "estimate": outcome.estimate,
         })
     }
 }

@@ -37,7 +37,8 @@ fn device() -> Result<Finding> {
     let gpu = Gpu::open()?;
     let _current = gpu.enter()?;
     let (free, total) = cust::memory::mem_get_info().doing("asking about memory")?;
-    let [l2, free, total] = [gpu.l2_bytes as usize, free, total].map(|size| Bytes(size as u128));
+    let [l2, free, total] =
+        [gpu.record.l2_bytes as usize, free, total].map(|size| Bytes(size as u128));
     let Gpu { name, capability, multiprocessors, .. } = &*gpu;
     let sizes = format!("{multiprocessors} SMs, {l2} of L2, {free} of {total} free");
     Ok(format!("{name}: sm_{capability}, {sizes}").into())

@@ -1,17 +1,23 @@
 //! Which of our tile shapes are tried, and with which blockings.
 
 use spblock::blocking::{Algorithm, Blocking};
-use spblock::{Device, Format, PlanOptions, Precision, Result};
+use spblock::half::{bf16, f16};
+use spblock::{Choice, Device, Format, Matrix, Plan, PlanOptions, Precision, Result};
 use spblock_bench::Method;
 use spblock_cuda::kernel::{self, TileShape};
 
 use crate::args::{BlockingArgs, Maybe};
 use crate::selection::select;
 
+/// So many products repay any search.
+const MANY_PRODUCTS: u64 = 1_000_000_000;
+
 /// A tile shape, or none for the CSR kernel, with a blocking and the flags that ask for it.
 #[derive(Default)]
 pub struct Candidate {
     pub tile: Option<TileShape>,
+    /// Whether the plan chooses the format and the shape.
+    pub is_auto: bool,
     blocking: Blocking,
     pub blocking_flags: String,
 }
@@ -38,7 +44,7 @@ pub fn candidates(
             })),
         };
         for (blocking, blocking_flags) in blockings {
-            all.push(Candidate { tile: Some(tile), blocking, blocking_flags });
+            all.push(Candidate { tile: Some(tile), is_auto: false, blocking, blocking_flags });
         }
     }
     let names = select("--tile", patterns, &Vec::from_iter(all.iter().map(Candidate::name)))?;
@@ -47,19 +53,49 @@ pub fn candidates(
 }
 
 impl Candidate {
+    /// The plan's own choice, under the blocking that is `given`.
+    pub fn auto(given: &BlockingArgs) -> Self {
+        Self {
+            tile: None,
+            is_auto: true,
+            blocking: given.blocking(),
+            blocking_flags: given.flags(),
+        }
+    }
+
     pub fn name(&self) -> String {
-        self.tile.map_or("csr".into(), |tile| tile.to_string())
+        self.tile.map_or(self.format().to_string(), |tile| tile.to_string())
     }
 
     pub fn format(&self) -> Format {
-        self.tile.map_or(Format::Csr, TileShape::format)
+        self.tile.map_or(if self.is_auto { Format::Auto } else { Format::Csr }, TileShape::format)
+    }
+
+    fn options(&self, precision: Precision) -> PlanOptions {
+        let options = PlanOptions::default().device(Device::Cuda).precision(precision);
+        let options = options.format(self.format()).blocking(self.blocking.clone());
+        options.maybe(self.tile.map(|tile| tile.to_string()), PlanOptions::tile)
     }
 
     pub fn method(&self, precision: Precision) -> Method {
-        let options = PlanOptions::default().device(Device::Cuda).precision(precision);
-        let options = options.format(self.format()).blocking(self.blocking.clone());
-        let tile = self.tile.map(|tile| tile.to_string());
-        Method::ours(self.name(), options.maybe(tile, PlanOptions::tile))
+        Method::ours(self.name(), self.options(precision))
+    }
+
+    /// What its plan settles on. Nothing is multiplied.
+    pub fn choice(
+        &self,
+        a: &Matrix,
+        n: usize,
+        precision: Precision,
+        storage: Precision,
+    ) -> Result<Choice> {
+        let options = &self.options(precision).n(n);
+        Ok(match storage {
+            _ if precision == Precision::F64 => Plan::<f64>::new(a, options)?.choice().clone(),
+            Precision::F16 => Plan::<f16>::new(a, options)?.choice().clone(),
+            Precision::Bf16 => Plan::<bf16>::new(a, options)?.choice().clone(),
+            _ => Plan::<f32>::new(a, options)?.choice().clone(),
+        })
     }
 
     /// The flags of `spblock multiply` that make its plan.
@@ -71,7 +107,9 @@ impl Candidate {
         flags += &format!(" --format {}", self.format());
         if let Some(tile) = self.tile {
             flags += &format!(" --tile {tile} {}", self.blocking_flags);
+        } else if self.is_auto {
+            flags += &format!(" --products {MANY_PRODUCTS} {}", self.blocking_flags);
         }
-        flags
+        flags.trim_end().into()
     }
 }

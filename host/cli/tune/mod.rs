@@ -3,8 +3,6 @@
 #[cfg(feature = "cuda")]
 mod candidates;
 #[cfg(feature = "cuda")]
-mod estimate;
-#[cfg(feature = "cuda")]
 mod ranking;
 #[cfg(feature = "cuda")]
 mod report;
@@ -21,7 +19,8 @@ use crate::kernels::KernelArgs;
 /// Rank the GPU's tile shapes and blockings, and any kernels of your own, for one matrix
 ///
 /// Each product is checked, then timed. A blocking that is given is the only one tried. On the
-/// development emulator nothing is timed, and the ranking is by counted work.
+/// development emulator nothing is timed, and the ranking is by an estimate. The row that
+/// `--format auto` would take is marked.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   spblock tune rmat:scale=14,degree=16 --n 256 --save tuning.tsv

@@ -6,12 +6,11 @@ use rayon::prelude::*;
 use spblock::{Device, ErrorKind, Matrix, Precision, Result};
 use spblock_bench::sass::MainLoop;
 use spblock_bench::{Conditions, Machine, Problem, is_skip};
-use spblock_cuda::kernel;
+use spblock_cuda::driver::Gpu;
 use spblock_cuda::occupancy::Occupancy;
 
 use super::Args;
 use super::candidates::{Candidate, candidates};
-use super::estimate::Estimate;
 use crate::console;
 use crate::kernels::{Entrant, Kernels, Request};
 use crate::outcome::{Outcome, Status};
@@ -24,22 +23,23 @@ pub struct Place {
     /// Absent for a user's kernel.
     pub candidate: Option<Candidate>,
     pub outcome: Outcome,
-    /// On the emulator.
-    pub estimate: Option<Estimate>,
+    /// Whether it is what `auto` would take.
+    pub is_auto: bool,
     pub occupancy: Option<Occupancy>,
     pub main_loop: Option<MainLoop>,
 }
 
 impl Place {
-    /// What it is ranked by: its time, or on the emulator its counted work.
+    /// What it is ranked by: its time, or on the emulator its estimate.
     pub fn cost(&self) -> Option<f64> {
-        let counted = self.estimate.as_ref().map(|estimate| estimate.work);
-        self.outcome.seconds.or(counted).filter(|_| self.outcome.status == Status::Ok)
+        let estimated = self.outcome.estimate.as_ref().map(|estimate| estimate.seconds);
+        self.outcome.seconds.or(estimated).filter(|_| self.outcome.status == Status::Ok)
     }
 }
 
 pub struct Ranking {
     pub machine: Machine,
+    pub capability: u32,
     /// The best first.
     pub places: Vec<Place>,
     /// Why a main loop could not be looked at, if one could not.
@@ -63,16 +63,15 @@ impl Ranking {
             ..Place::default()
         }));
 
-        let capability = kernel::capability()?;
+        let gpu = Gpu::open()?;
         for place in &mut places {
             let (launch, ptx) = (place.outcome.launch.as_ref(), place.entrant.ptx.as_deref());
-            place.occupancy = launch.and_then(|launch| launch.occupancy(ptx, capability));
-            place.estimate = Estimate::new(place, a, n, capability)?;
+            place.occupancy = launch.and_then(|launch| launch.occupancy(ptx, &gpu));
         }
         let no_sass =
-            Progress::during("disassembling", || find_main_loops(&mut places, capability));
+            Progress::during("disassembling", || find_main_loops(&mut places, gpu.capability));
         sort(&mut places);
-        Ok(Self { machine, places, no_sass })
+        Ok(Self { machine, capability: gpu.capability, places, no_sass })
     }
 }
 
@@ -91,22 +90,38 @@ fn try_ours(
     let problem = Problem::under(conditions, a, b.view())?;
     let progress = Progress::steps("tuning", candidates.len());
     let (mut places, mut left_out) = (Vec::new(), Vec::new());
-    for candidate in candidates {
+    let mut measure = |candidate: Candidate| {
         let (name, method) = (candidate.name(), candidate.method(precision));
         let label = format!("{name} {}", candidate.blocking_flags);
+        let types = Some(method.types(conditions.storage));
         match progress.step(&label, || problem.measure(&method, args.repeat)) {
-            Err(error) if is_skip(&error) => left_out.push((label, error)),
-            Err(error) if error.kind() == ErrorKind::InvalidOption => return Err(error),
-            found => places.push(Place {
-                entrant: Entrant {
-                    name,
-                    types: Some(method.types(conditions.storage)),
-                    ..Entrant::default()
-                },
+            Err(error) if is_skip(&error) => {
+                left_out.push((label, error));
+                Ok(None)
+            }
+            Err(error) if error.kind() == ErrorKind::InvalidOption => Err(error),
+            found => Ok(Some(Place {
+                entrant: Entrant { name, types, ..Entrant::default() },
+                is_auto: candidate.is_auto,
                 candidate: Some(candidate),
                 outcome: Outcome::new(found, false),
                 ..Place::default()
-            }),
+            })),
+        }
+    };
+    for candidate in candidates {
+        places.extend(measure(candidate)?);
+    }
+    // `auto` also has choices that no flag names, such as tf32 in place of converting B.
+    let auto = Candidate::auto(&args.blocking);
+    if let Ok(choice) = auto.choice(a, args.n, precision, conditions.storage) {
+        let is_chosen = |Place { outcome, .. }: &&mut Place| {
+            outcome.note == choice.kernel && outcome.blocking.as_ref() == Some(&choice.blocking)
+        };
+        match places.iter_mut().find(is_chosen) {
+            Some(place) => place.is_auto = true,
+            None if args.tiles.is_empty() => places.extend(measure(auto)?),
+            None => {}
         }
     }
     if places.is_empty() && args.kernels.manifests.is_empty() {

@@ -1,15 +1,17 @@
 //! The ranking as a table and as JSON.
 
 use serde_json::{Value, json};
-use spblock::Precision;
+use spblock::{Format, Precision};
 use spblock_bench::{Cache, Conditions};
 use spblock_core::memory::Bytes;
+use spblock_cuda::kernel::TileShape;
 
+use super::Args;
 use super::ranking::{Place, Ranking};
-use super::{Args, estimate};
 use crate::args::Operand;
 use crate::console::{Report, Table, count, figure, seconds};
-use crate::outcome::{Outcome, Status};
+use crate::estimate;
+use crate::outcome::Status;
 
 /// A ranking, with what was asked for.
 pub struct Results<'a> {
@@ -23,16 +25,18 @@ pub struct Results<'a> {
 impl Results<'_> {
     pub fn report(&self) -> Report {
         let Self { args, precision, conditions, .. } = *self;
-        let Ranking { machine, places, no_sass } = self.ranking;
+        let Ranking { machine, places, no_sass, .. } = self.ranking;
         let mut report = self.operand.report();
         let (n, storage) = (count(args.n), conditions.storage);
         report.line("B", format!("N = {n}, held in {storage} and multiplied in {precision}"));
         report.line("device", &machine.name);
+        let cache = if conditions.cache == Cache::Cold { "cold" } else { "warm" };
         if machine.emulated {
-            report.line("ranking", "by work counted on the emulator; nothing is timed");
-            report.line("estimates", estimate::METHOD);
+            let basis =
+                format!("by estimates from the emulator's counts, with the L2 cache {cache}");
+            report.line("ranking", basis);
+            report.line("estimates", estimate::CAVEAT);
         } else {
-            let cache = if conditions.cache == Cache::Cold { "cold" } else { "warm" };
             let basis =
                 format!("by the least of {} timings, with the L2 cache {cache}", args.repeat);
             report.line("ranking", basis);
@@ -89,6 +93,7 @@ impl Results<'_> {
         let (Place { entrant, outcome, occupancy, main_loop, .. }, all) =
             (place, &self.ranking.places);
         let blocking = match &place.candidate {
+            Some(candidate) if candidate.is_auto => Some(outcome.note.clone()),
             Some(candidate) => Some(candidate.blocking_flags.clone()),
             None => Some(outcome.note.clone()).filter(|_| outcome.status == Status::Ok),
         };
@@ -97,15 +102,15 @@ impl Results<'_> {
             .cost()
             .zip(least)
             .map(|(own, least)| if own == least { 1.0 } else { own / least });
-        let mut cells = vec![("shape", Some(entrant.label())), ("blocking", blocking)];
+        let is_named = place.candidate.as_ref().is_some_and(|candidate| !candidate.is_auto);
+        let mark = if place.is_auto && is_named { " (auto)" } else { "" };
+        let mut cells = vec![("shape", Some(entrant.label() + mark)), ("blocking", blocking)];
         if !self.args.kernels.manifests.is_empty() {
             cells.push(("precision", entrant.types.map(|types| types.precision.to_string())));
         }
         cells.push(("relative", relative.map(|ratio| format!("{ratio:.2}x"))));
         if self.ranking.machine.emulated {
-            cells.extend(Outcome::COUNTS.into_iter().zip(outcome.count_cells()));
-            let estimates = estimates(place).map(|time| time.map(seconds));
-            cells.extend(["V100 estimate", "A100 estimate"].into_iter().zip(estimates));
+            cells.extend(outcome.emulated_cells());
         } else {
             let flops = 2.0 * self.operand.matrix.nnz() as f64 * self.args.n as f64;
             cells.push(("time", outcome.seconds.map(seconds)));
@@ -128,20 +133,30 @@ impl Results<'_> {
 
     fn json(&self, place: &Place) -> Value {
         let Place { entrant, candidate, outcome, occupancy, main_loop, .. } = place;
-        let (candidate, [v100, a100]) = (candidate.as_ref(), estimates(place));
+        let tile = candidate.as_ref().and_then(|ours| ours.tile);
+        let tile = tile.or_else(|| TileShape::named(outcome.tile.as_ref()?).ok());
+        let [v100, a100] = ["v100", "a100"].map(|device| outcome.estimated_seconds.get(device));
+        // The V100 has neither `cp.async` nor tensor cores for bf16 and tf32.
+        let runs_on_v100 = match &entrant.ptx {
+            None => outcome.launch.as_ref().is_some_and(|launch| launch.is_ours_on(70)),
+            Some(_) => self.ranking.capability < 80,
+        };
         json!({
             "method": entrant.name,
             "parameters": (!entrant.parameters.is_empty()).then(|| entrant.parameters_json()),
             "precision": entrant.types.map(|types| types.precision.to_string()),
             "status": outcome.status,
             "note": outcome.note,
-            "format": candidate.map(|ours| ours.format().to_string()),
-            "tile": candidate.and_then(|ours| ours.tile).map(|tile| tile.to_string()),
+            "format": candidate.as_ref().map(|_| tile.map_or(Format::Csr, TileShape::format).to_string()),
+            "tile": tile.map(|tile| tile.to_string()),
+            "auto": place.is_auto,
             "flags": self.flags(place),
             "blocking": outcome.blocking,
             "seconds": outcome.seconds,
             "kernel_seconds": outcome.kernel_seconds,
-            "estimated_seconds": { "v100": v100, "a100": a100 },
+            "estimate": outcome.estimate,
+            "planner_seconds": outcome.planner_seconds,
+            "estimated_seconds": { "v100": v100.filter(|_| runs_on_v100), "a100": a100 },
             "counters": outcome.counters,
             "registers": occupancy.map(|found| found.registers),
             "shared_bytes": occupancy.map(|found| found.shared_bytes),
@@ -151,8 +166,4 @@ impl Results<'_> {
             "error": outcome.error,
         })
     }
-}
-
-fn estimates(place: &Place) -> [Option<f64>; 2] {
-    place.estimate.as_ref().map_or([None; 2], |estimate| estimate.seconds)
 }

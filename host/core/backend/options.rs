@@ -73,6 +73,9 @@ pub struct PlanOptions {
     pub tile: Option<String>,
     #[doc(hidden)]
     pub tuning: Option<PathBuf>,
+    /// Whether the program makes no other plan, so that starting its device counts as planning.
+    #[doc(hidden)]
+    pub is_alone: bool,
     n: Option<usize>,
     products: Option<u64>,
 }

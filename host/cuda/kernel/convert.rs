@@ -1,10 +1,11 @@
 //! The kernel that rounds a B in f32 to 16 bits, and the blocks that only measure such a B.
 
 use spblock_core::Precision;
+use spblock_model::{Chain, Units};
 use spblock_shared::layout::{CHUNK, WARP, WARPS, WIDE_WARPS};
 
 use crate::driver::Gpu;
-use crate::model::{Units, Work};
+use crate::schedule::Blocks;
 
 pub(crate) const SHARED_BYTES: u32 = WIDE_WARPS * CHUNK;
 /// The rows of the copy are whole sectors of this many entries.
@@ -45,6 +46,9 @@ pub(crate) enum Pass {
 }
 
 impl Grid {
+    /// The blocks of a conversion on each multiprocessor.
+    pub(crate) const RESIDENT: u32 = BLOCKS;
+
     pub(crate) fn new(gpu: &Gpu, pass: Pass, rows: u32, n: u32) -> Self {
         let threads = WARP * if pass == Pass::Converting { WIDE_WARPS } else { WARPS };
         let n = n.max(1);
@@ -58,25 +62,23 @@ impl Grid {
         Self { span, spans, items, lanes, blocks, threads, pass }
     }
 
-    pub(crate) fn work(&self) -> Work {
-        let (entry_bytes, per_round) =
-            if self.pass == Pass::Converting { (6.0, 200.0) } else { (4.0, 140.0) };
+    pub(crate) fn blocks(&self) -> Blocks {
+        let entry_bytes = if self.pass == Pass::Converting { 6.0 } else { 4.0 };
         let (blocks, warps) = (f64::from(self.blocks), f64::from(self.threads / WARP));
         let bytes = entry_bytes * self.items as f64 * f64::from(self.span);
         let passes =
             (self.items as f64 * f64::from(self.lanes) / (blocks * f64::from(self.threads))).ceil();
         let rounds = passes * f64::from(self.span.div_ceil(16 * self.lanes));
-        // Handing in the findings takes a fence, an atomic and a load.
-        let (round_trips, instructions) = (rounds + 3.0, warps * (140.0 + per_round * rounds));
-        Work {
-            blocks,
-            warps_per_block: warps,
-            resident_blocks: BLOCKS.into(),
-            total: Units { bytes, instructions: blocks * instructions, ..Units::NONE },
-            round_trips: blocks * round_trips,
-            longest_round_trips: round_trips,
-            longest_instructions: instructions,
-            memory_bytes: bytes,
+        // Handing in the findings takes a fence and an atomic, and the last block a load too.
+        let chain = Chain { round_trips: rounds + 2.0, instructions: 45.0 + 190.0 * rounds };
+        let instructions = blocks * warps * chain.instructions;
+        Blocks {
+            count: blocks,
+            panels: 1.0,
+            total: Units { l2_bytes: bytes, instructions, wavefronts: bytes / 72.0, flops: 0.0 },
+            chains: chain * blocks,
+            heaviest: chain + Chain { round_trips: 1.0, instructions: 50.0 },
+            lightest: chain,
         }
     }
 }

@@ -2,10 +2,10 @@
 
 use spblock_core::Format;
 use spblock_core::Precision;
+use spblock_model::Units;
 use spblock_shared::layout::{BATCH, CHUNK, CSR_BLOCKS, CSR_SHARED_BYTES, ROW_LANES, WARP, WARPS};
 
 use super::{Block, Cost, Kernel, TileShape, Variant};
-use crate::model::Units;
 
 /// Its tile is one row, and as wide as suits B.
 pub(super) const SHAPE: TileShape =
@@ -45,16 +45,25 @@ impl Kernel for Csr {
     fn cost(&self, variant: &Variant, block: &Block) -> Cost {
         // The tasks of a warp issue their instructions together.
         let share = f64::from(WARPS) / f64::from(block.tasks);
-        let arithmetic = BATCH * if variant.bytes() == 2 { 20 } else { 12 };
+        let per_entry = if variant.bytes() == 2 { 20 } else { 15 };
         Cost {
-            per_task: Units { instructions: 200.0 * share, bytes: 24.0, ..Units::NONE },
+            per_task: Units {
+                instructions: 125.0 * share,
+                l2_bytes: 24.0,
+                wavefronts: 5.0,
+                ..Units::NONE
+            },
             per_step: Units {
-                instructions: f64::from(30 + arithmetic) * share,
-                bytes: f64::from(BATCH * (4 + variant.bytes().max(4))),
+                instructions: f64::from(11 + BATCH * per_entry) * share,
+                l2_bytes: f64::from(BATCH * (4 + variant.bytes().max(4))),
                 ..Units::NONE
             },
             per_value: Units::NONE,
-            steps_in_flight: 1,
+            round_trips: 1,
+            free_steps: 0,
+            // The next step mostly lies in a sector that the last one has brought.
+            past_l1: 0.7,
+            through_l1: true,
         }
     }
 }

@@ -14,8 +14,9 @@ use spblock_core::Format;
 use spblock_core::{Error, ErrorKind, Precision, Result};
 
 pub use self::shape::{TileShape, tile_shapes};
+use spblock_model::Units;
+
 use crate::driver::Gpu;
-use crate::model::Units;
 
 /// Every kernel that the table of tile shapes may name.
 const ON_TENSOR_CORES: &[&dyn Kernel] = &[
@@ -54,15 +55,10 @@ pub(crate) trait Kernel: Sync {
         false
     }
 
-    /// Whether a plan may pick it unasked.
-    fn is_candidate(&self, _capability: u32) -> bool {
-        true
-    }
-
     /// Its block, for a B of `n` columns. Only the grid may depend on `n`.
     fn block(&self, variant: &Variant, n: u32) -> Block;
 
-    /// What its tasks cost, for the cost model.
+    /// What its tasks cost, for the estimate.
     fn cost(&self, variant: &Variant, block: &Block) -> Cost;
 }
 
@@ -85,15 +81,21 @@ pub(crate) struct Block {
     pub(crate) columns: u32,
 }
 
-/// A linear model of one task's work on one panel. Counts of instructions are from the emulator.
+/// A linear model of one task's work on one panel, apart from the bytes of B and C. The numbers follow
+/// the emulator's counts: tests/gpu/estimates.rs fails if a kernel drifts from them.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Cost {
     pub(crate) per_task: Units,
     pub(crate) per_step: Units,
     /// For each of the packing's values: a nonzero, or a fragment.
     pub(crate) per_value: Units,
-    /// The steps whose operands are on their way at a time.
-    pub(crate) steps_in_flight: u32,
+    /// A warp waits for global memory so many times, and once more for each step past `free_steps`.
+    pub(crate) round_trips: u64,
+    pub(crate) free_steps: u64,
+    /// The share of those waits that L1 does not shorten.
+    pub(crate) past_l1: f64,
+    /// Whether it reads B through L1.
+    pub(crate) through_l1: bool,
 }
 
 impl Variant {
@@ -130,6 +132,16 @@ impl Variant {
     /// The bytes of an entry of B, as it is multiplied.
     pub(crate) fn bytes(&self) -> u32 {
         bytes(self.precision)
+    }
+
+    /// The machine instructions for a product of two 16 x 16 fragments, by WMMA or by `mma.sync`.
+    fn tensor_instructions(&self, by_wmma: bool) -> u32 {
+        match self.capability {
+            ..75 => 16,
+            75..80 => 4,
+            _ if by_wmma && self.bytes() == 4 => 8,
+            _ => self.bytes(),
+        }
     }
 
     /// The arithmetic of `multiply_adds` on tensor cores, which do half as many in tf32.

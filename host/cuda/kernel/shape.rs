@@ -103,11 +103,6 @@ impl TileShape {
         Err(Error::new(ErrorKind::Unsupported, cause, "use a shape that `spblock tune` lists"))
     }
 
-    /// Whether a plan on `gpu` may pick the shape unasked.
-    pub(crate) fn is_candidate(self, gpu: &Gpu, types: (Precision, Precision)) -> bool {
-        self.kernel.is_candidate(gpu.capability) && self.check(gpu, types).is_ok()
-    }
-
     pub(crate) fn cost(self, variant: &Variant, block: &Block) -> Cost {
         self.kernel.cost(variant, block)
     }

@@ -28,11 +28,6 @@ impl Kernel for TilesMma {
         80
     }
 
-    /// The cost model knows nothing of L1, so only a measurement can prefer it.
-    fn is_candidate(&self, _: u32) -> bool {
-        !self.through_l1
-    }
-
     fn block(&self, variant: &Variant, _: u32) -> Block {
         let TileShape { height, columns, stages, .. } = variant.shape;
         let memory = TilesMemory::mma(height, columns, stages, variant.bytes());
@@ -40,15 +35,14 @@ impl Kernel for TilesMma {
     }
 
     fn cost(&self, variant: &Variant, _: &Block) -> Cost {
+        let per_product = variant.tensor_instructions(false);
         // In tf32 each register of B is loaded and rounded by itself.
-        let loads = if variant.bytes() == 2 { 1 } else { 12 };
-        let instructions = Instructions {
-            per_task: 230,
-            entries_for_one: 5,
-            per_step: 25,
-            per_turn: 6 + loads + variant.shape.height / 8,
-            per_slot: 12,
-        };
-        tiles::cost(variant, instructions)
+        let [per_task, entries_for_one, per_stage, per_turn, per_slot] =
+            if variant.bytes() == 2 { [194, 8, 33, 12, 13] } else { [120, 6, 80, 19, 10] };
+        let instructions =
+            Instructions { per_task, entries_for_one, per_stage, per_product, per_turn, per_slot };
+        // The records of the first stages come together. Each later one is waited for, since all share a scoreboard.
+        let (free_steps, through_l1) = (variant.shape.stages.into(), self.through_l1);
+        Cost { round_trips: 3, free_steps, through_l1, ..tiles::cost(variant, instructions) }
     }
 }

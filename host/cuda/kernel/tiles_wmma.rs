@@ -2,7 +2,7 @@
 
 use spblock_core::Format;
 use spblock_core::Precision;
-use spblock_shared::layout::{SIDE, TilesMemory};
+use spblock_shared::layout::TilesMemory;
 
 use super::tiles::{self, Instructions};
 use super::{Block, Cost, Kernel, TileShape, Variant};
@@ -26,10 +26,6 @@ impl Kernel for TilesWmma {
         precision == Precision::F16
     }
 
-    fn is_candidate(&self, capability: u32) -> bool {
-        capability < 80
-    }
-
     fn block(&self, variant: &Variant, _: u32) -> Block {
         tiles::block(variant, memory(variant).block_bytes())
     }
@@ -45,6 +41,13 @@ pub(super) fn memory(variant: &Variant) -> TilesMemory {
 }
 
 pub(super) fn instructions(variant: &Variant) -> Instructions {
-    let per_turn = 7 + variant.shape.height / SIDE;
-    Instructions { per_task: 270, entries_for_one: 6, per_step: 30, per_turn, per_slot: 11 }
+    let per_product = variant.tensor_instructions(true);
+    Instructions {
+        per_task: 185,
+        entries_for_one: 20,
+        per_stage: 18,
+        per_product,
+        per_turn: 10,
+        per_slot: 15,
+    }
 }

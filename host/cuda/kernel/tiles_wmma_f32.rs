@@ -37,7 +37,7 @@ impl Kernel for TilesWmmaF32 {
     /// and rounded.
     fn cost(&self, variant: &Variant, _: &Block) -> Cost {
         let plain = tiles_wmma::instructions(variant);
-        let (per_task, per_turn) = (plain.per_task + 60, plain.per_turn + 46);
+        let (per_task, per_turn) = (plain.per_task + 14, plain.per_turn + 41);
         tiles::cost(variant, Instructions { per_task, per_turn, ..plain })
     }
 }

@@ -3,7 +3,8 @@
 use spblock_core::Format;
 use spblock_shared::layout::VbrMemory;
 
-use super::{Block, Cost, Kernel, TileShape, Variant, vbr_wmma};
+use super::vbr_wmma::{self, Instructions};
+use super::{Block, Cost, Kernel, TileShape, Variant};
 
 pub(super) struct VbrMma;
 
@@ -29,7 +30,14 @@ impl Kernel for VbrMma {
     }
 
     fn cost(&self, variant: &Variant, _: &Block) -> Cost {
-        vbr_wmma::cost(variant, memory(variant), 2)
+        // In tf32 each register of B is loaded and rounded by itself.
+        let instructions = Instructions {
+            per_warp: 535,
+            per_warp_and_step: 0,
+            per_byte: [if variant.bytes() == 2 { 1.2 } else { 1.6 }, 0.8],
+            per_product: variant.tensor_instructions(false),
+        };
+        vbr_wmma::cost(variant, memory(variant), instructions)
     }
 }
 

@@ -1,10 +1,10 @@
 //! Variable block rows on WMMA.
 
 use spblock_core::Format;
+use spblock_model::Units;
 use spblock_shared::layout::{SIDE, VbrMemory, WARP};
 
 use super::{Block, Cost, Kernel, TileShape, Variant};
-use crate::model::Units;
 
 pub(super) struct VbrWmma;
 
@@ -26,7 +26,15 @@ impl Kernel for VbrWmma {
     }
 
     fn cost(&self, variant: &Variant, _: &Block) -> Cost {
-        cost(variant, memory(variant), 1)
+        // Without `cp.async`, A and B pass through registers.
+        let (per_warp, per_warp_and_step, per_byte) =
+            if variant.capability < 80 { (300, 15, [1.0, 2.5]) } else { (380, 35, [0.7, 1.3]) };
+        let per_product = variant.tensor_instructions(true);
+        cost(
+            variant,
+            memory(variant),
+            Instructions { per_warp, per_warp_and_step, per_byte, per_product },
+        )
     }
 }
 
@@ -41,37 +49,48 @@ pub(super) fn block(memory: VbrMemory) -> Block {
     Block { threads, shared_bytes, tasks: 1, columns: memory.columns }
 }
 
-/// The cost of either `vbr` kernel, which takes `instructions` for a product of 16-bit fragments.
-pub(super) fn cost(variant: &Variant, memory: VbrMemory, instructions: u32) -> Cost {
-    let (VbrMemory { height, columns, stages, .. }, bytes) = (memory, variant.bytes());
+/// The instructions of either `vbr` kernel, as the emulator counts them.
+pub(super) struct Instructions {
+    /// In each task.
+    pub(super) per_warp: u32,
+    pub(super) per_warp_and_step: u32,
+    /// In each step, for a byte of the tile's width and for one of its height.
+    pub(super) per_byte: [f64; 2],
+    /// For a product of two 16 x 16 fragments.
+    pub(super) per_product: u32,
+}
+
+/// The cost of either `vbr` kernel.
+pub(super) fn cost(variant: &Variant, memory: VbrMemory, instructions: Instructions) -> Cost {
+    let (VbrMemory { height, columns, .. }, bytes) = (memory, variant.bytes());
+    let Instructions { per_warp, per_warp_and_step, per_byte: [across, down], per_product } =
+        instructions;
     // Every warp loads its own fragments from shared memory, in wavefronts of 128 bytes.
     let (fragment, fragments_of_b) = (SIDE * SIDE * bytes, 2 * columns / SIDE);
-    let loads_of_b = memory.warps_down * fragments_of_b * if bytes == 2 { 1 } else { 24 };
     Cost {
         per_task: Units {
-            instructions: f64::from(
-                memory.warps() * (120 + 50 * memory.down) + height * columns / 10,
-            ),
+            instructions: f64::from(memory.warps() * per_warp + height * columns / 7),
             wavefronts: f64::from(height * columns / 16),
-            bytes: f64::from(8 * height),
+            l2_bytes: f64::from(8 * height),
             ..Units::NONE
         },
         per_step: Units {
-            instructions: f64::from(
-                65 * memory.warps() + (columns + height) * bytes * 3 / 4 + loads_of_b,
-            ),
+            instructions: f64::from(memory.warps() * per_warp_and_step)
+                + across * f64::from(columns * bytes)
+                + down * f64::from(height * bytes),
             wavefronts: f64::from((1 + memory.warps_down) * fragments_of_b * fragment / 128),
-            bytes: 32.0,
+            l2_bytes: 32.0,
             ..Units::NONE
         },
         per_value: Units {
-            instructions: f64::from(
-                (memory.warps_across + instructions * columns / SIDE) * bytes / 2,
-            ),
+            instructions: f64::from(per_product * columns / SIDE),
             wavefronts: f64::from((1 + memory.warps_across) * fragment / 128),
             flops: variant.flops(SIDE * SIDE * columns),
-            bytes: fragment.into(),
+            l2_bytes: fragment.into(),
         },
-        steps_in_flight: stages - 1,
+        round_trips: 2,
+        free_steps: 0,
+        past_l1: 0.9,
+        through_l1: variant.capability < 80,
     }
 }

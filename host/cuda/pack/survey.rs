@@ -9,6 +9,7 @@ use spblock_core::matrix::Sparsity;
 use spblock_core::{Result, memory};
 
 use super::{Packing, Run};
+use crate::locality::Reads;
 
 /// What a run takes, or many together.
 #[derive(Clone, Copy, Default)]
@@ -28,6 +29,7 @@ pub(crate) struct Survey {
     pub(crate) total: Counts,
     /// How many runs have each number of steps.
     pub(crate) lengths: BTreeMap<u64, u64>,
+    pub(crate) reads: Reads,
 }
 
 /// Where a run is among a survey's rows, and the group that it starts in.
@@ -119,7 +121,7 @@ impl Survey {
             total.values += counts.values;
             *lengths.entry(counts.steps).or_default() += 1;
         }
-        Self { packing, rows, runs, total, lengths }
+        Self { packing, rows, runs, total, lengths, reads: Reads::default() }
     }
 }
 

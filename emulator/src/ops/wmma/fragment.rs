@@ -81,7 +81,7 @@ pub struct Fragment {
 
 impl Fragment {
     pub fn new(decoder: &mut Decoder, tile: Tile, written: bool) -> Decoded<Self> {
-        let backwards = decoder.arch.number < 80;
+        let backwards = decoder.arch.capability < 80;
         let mut registers = match written {
             true => decoder.destinations(Type::U32, tile.registers())?,
             false => decoder.sources(Type::U32, tile.registers())?,
