@@ -236,6 +236,8 @@ fn spmm_reads_both_formats() {
     assert_eq!(spmm(|call| call.blocked(2, 2, &[1])).unwrap(), [201.0, 2010.0, 3.0, 30.0]);
     // The values of Blocked-ELL go row by row, not block by block.
     assert_eq!(spmm(|call| call.blocked(2, 4, &[0, 1])).unwrap(), [3.0, 30.0, 0.0, 0.0]);
+    // An empty block's values are not used.
+    assert_eq!(spmm(|call| call.blocked(2, 4, &[-1, -1])).unwrap(), [0.0; 4]);
 }
 
 #[test]
@@ -258,5 +260,5 @@ fn spmm_refuses_each_violation() {
     assert_eq!(refused(|call| call.blocked(2, 3, &[0])), "INVALID_VALUE", "a partial block");
     assert_eq!(refused(|call| call.blocked(2, 6, &[0, 1, 2])), "INVALID_VALUE", "wider than A");
     assert_eq!(refused(|call| call.blocked(2, 4, &[1, 1])), "INVALID_VALUE");
-    assert_eq!(refused(|call| call.blocked(2, 4, &[1, -1])), "INVALID_VALUE");
+    assert_eq!(refused(|call| call.blocked(2, 4, &[1, -2])), "INVALID_VALUE");
 }

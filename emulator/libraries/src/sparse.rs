@@ -45,14 +45,24 @@ impl Indices {
 
     /// The first `count`, each of which must be less than `end`.
     fn read(&self, queue: &Queue, count: usize, end: usize) -> Result<Vec<usize>> {
+        let indices = self.read_padded(queue, count, end)?;
+        require(indices.iter().all(Option::is_some), "an index is out of range")?;
+        Ok(indices.into_iter().flatten().collect())
+    }
+
+    /// As [`Self::read`], where -1 stands for none.
+    fn read_padded(&self, queue: &Queue, count: usize, end: usize) -> Result<Vec<Option<usize>>> {
         let mut words = vec![[0; 4]; count];
         if count > 0 {
             queue.read(self.address, words.as_flattened_mut())?;
         }
         let index = |word| {
-            let index = i64::from(i32::from_le_bytes(word)) - i64::from(self.base);
+            let index = match i32::from_le_bytes(word) {
+                -1 => return Ok(None),
+                index => i64::from(index) - i64::from(self.base),
+            };
             require((0..end as i64).contains(&index), "an index is out of range")?;
-            size(index)
+            size(index).map(Some)
         };
         words.into_iter().map(index).collect()
     }
@@ -101,20 +111,21 @@ impl Sparse {
                 Ok(places.map(|(row, at)| (row, columns[at], values[at])).filter(kept).collect())
             }
             Layout::BlockedEll { block } => {
-                // The documentation allows -1 for an empty block, but releases have read it as a
-                // column. So it is refused here.
                 let (width, count) = (self.values.cols, values.len() / block / block);
-                let blocks = self.columns.read(queue, count, self.cols / block)?;
-                let distinct = |row: &[usize]| HashSet::<_>::from_iter(row).len() == row.len();
+                let blocks = self.columns.read_padded(queue, count, self.cols / block)?;
+                let distinct = |row: &[Option<usize>]| {
+                    let mut seen = HashSet::new();
+                    row.iter().flatten().all(|column| seen.insert(column))
+                };
                 let mut block_rows = blocks.chunks((width / block).max(1));
                 require(block_rows.all(distinct), "a block row must not repeat a column")?;
                 let entry = |(at, &value)| {
                     let (row, place): (usize, usize) = (at / width, at % width);
-                    let first = blocks[row / block * (width / block) + place / block] * block;
-                    (row, first + place % block, value)
+                    let first = blocks[row / block * (width / block) + place / block]? * block;
+                    Some((row, first + place % block, value))
                 };
                 let stored = values.iter().enumerate().filter(|(_, value)| matters(**value));
-                Ok(stored.map(entry).collect())
+                Ok(stored.filter_map(entry).collect())
             }
         }
     }

@@ -14,6 +14,10 @@ use crate::routine::Prepared;
 /// the launch fails, and the call still reports success.
 const MOST_BLOCK_ROWS: usize = 65_535;
 
+/// The documented block column of the padding in a short block row. Its values are zeros, since
+/// some releases read it as column 0 (NVIDIA/CUDALibrarySamples, issue 80).
+const EMPTY: i32 = -1;
+
 pub(super) fn prepare(setting: &Setting, block: usize) -> Result<Prepared> {
     if setting.types.precision == Precision::F32 {
         let cause = "Blocked-ELL runs on tensor cores, which round f32";
@@ -36,16 +40,16 @@ pub(super) fn prepare(setting: &Setting, block: usize) -> Result<Prepared> {
     let (mut columns, mut places) = (Vec::new(), vec![0; a.rows()]);
     for (group, members) in layout.grouping().groups().enumerate() {
         let used: Vec<_> = layout.blocks(group).map(|span| (span.start / block) as u32).collect();
-        let padded = pad(&used, slots);
         for (place, &row) in (group * block..).zip(members) {
             let row = row as usize;
             places[row] = place;
             for (column, value) in setting.a.entries(row) {
-                let slot = padded.partition_point(|&other| (other as usize) < column / block);
+                let slot = used.partition_point(|&other| (other as usize) < column / block);
                 values.set(place * width + slot * block + column % block, value);
             }
         }
-        columns.extend(padded);
+        columns.extend(used.iter().map(|&column| column as i32));
+        columns.resize((group + 1) * slots, EMPTY);
     }
     let sparse = Sparse {
         rows,
@@ -55,8 +59,8 @@ pub(super) fn prepare(setting: &Setting, block: usize) -> Result<Prepared> {
         values: values.upload()?,
     };
     let dense = setting.dense(rows, cols, ALIGNED)?;
-    // SAFETY: there are `slots` block columns below `cols / block` for each block row, values for
-    // all those blocks, and `dense` has the padded shape.
+    // SAFETY: each block row has `slots` block columns that are empty or below `cols / block`,
+    // there are values for all those blocks, and `dense` has the padded shape.
     let spmm =
         unsafe { Spmm::new(setting, sparse, dense, Algorithm::CUSPARSE_SPMM_BLOCKED_ELL_ALG1) }?;
     let density = 100.0 * a.nnz() as f64 / stored as f64;
@@ -86,13 +90,4 @@ fn block_rows(a: &Sparsity, block: usize) -> Result<VbrLayout> {
 /// The blocks in the fullest block row.
 fn slots(layout: &VbrLayout) -> usize {
     (0..layout.grouping().count()).map(|group| layout.blocks(group).len()).fold(1, usize::max)
-}
-
-/// The ascending block columns `used`, with the first unused ones added until there are `slots`.
-/// Blocks of zeros ask nothing of the library, unlike the documented padding, -1.
-fn pad(used: &[u32], slots: usize) -> Vec<u32> {
-    let unused = (0..).filter(|column| used.binary_search(column).is_err());
-    let mut padded: Vec<_> = used.iter().copied().chain(unused).take(slots).collect();
-    padded.sort_unstable();
-    padded
 }
