@@ -68,6 +68,16 @@ pub(crate) fn choose(
     Ok(Chosen { best, reason, used_rows })
 }
 
+/// The estimate of the plan that [`choose`] finds. Nothing is packed, and no kernel is loaded.
+pub fn estimate_seconds(
+    gpu: &Gpu,
+    a: &Sparsity,
+    options: &PlanOptions,
+    types: (Precision, Precision),
+) -> Result<f64> {
+    Ok(choose(gpu, a, options, types)?.best.seconds)
+}
+
 /// The format that the options come to, if they agree.
 fn format(shape: Option<TileShape>, asked: Format, precision: Precision) -> Result<Format> {
     let format = match shape {

@@ -44,6 +44,7 @@ pub mod startup;
 pub mod timing;
 mod workspace;
 
+pub use choose::estimate_seconds;
 pub use engine::{engine, is_suitable};
 pub use resident::Resident;
 pub use workspace::Workspace;

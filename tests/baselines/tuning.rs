@@ -5,7 +5,7 @@ use spblock::generate::Spec;
 use spblock::{Device, Format, Plan, PlanOptions};
 
 use crate::desk::{Desk, MATRIX};
-use crate::support::{SPEC, json, run};
+use crate::support::{SPEC, json, rows_of, run};
 
 /// The report and the warnings of a product under the desk's tuning file.
 fn multiply(desk: &Desk, words: &str) -> (Value, String) {
@@ -83,4 +83,21 @@ fn the_hash_of_a_pattern_stays_as_it_is() {
         "{}",
         read(&desk)
     );
+}
+
+#[test]
+fn plans_that_are_estimated_far_behind_are_skipped_unless_they_are_named() {
+    let desk = Desk::new();
+    // Tall dense blocks are a poor fit for a graph.
+    let words = "tune rmat:scale=10,degree=16 --n 64 --repeat 1 --algorithm none --height 16";
+    let report = json(&mut desk.command(words, &[]), 0);
+    let skipped = report["skipped"].as_array().unwrap();
+    assert!(!skipped.is_empty() && !rows_of(&report, "csr").is_empty(), "{report:#}");
+    for plan in skipped {
+        assert!(plan["relative_estimate"].as_f64().unwrap() > 2.0);
+        assert!(rows_of(&report, plan["tile"].as_str().unwrap()).is_empty());
+    }
+    let tile = skipped[0]["tile"].as_str().unwrap();
+    let named = json(&mut desk.command(&format!("{words} --tile {tile},csr"), &[]), 0);
+    assert_eq!(rows_of(&named, tile).len(), 1);
 }

@@ -19,7 +19,8 @@ pub fn report(output: Output) -> Value {
 
 #[test]
 fn the_flags_that_tune_prints_give_its_winner() {
-    let tuned = report(spblock(&format!("tune {MATRIX} --n 64 --repeat 2")).output().unwrap());
+    let tuned =
+        report(spblock(&format!("tune {MATRIX} --n 64 --repeat 2 --all")).output().unwrap());
     let ranking = tuned["ranking"].as_array().unwrap();
     for (tile, _) in spblock_cuda::kernel::tile_shapes().unwrap() {
         assert!(ranking.iter().any(|row| row["tile"] == tile.to_string()), "{tile} is missing");

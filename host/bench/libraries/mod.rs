@@ -72,6 +72,11 @@ pub(crate) fn versions(emulated: bool) -> [Option<String>; 3] {
     [driver_version(emulated), cusparse, cublas]
 }
 
+/// Fails if NVRTC cannot be loaded.
+pub fn nvrtc_version() -> Result<&'static str> {
+    nvrtc::Nvrtc::get().map(nvrtc::Nvrtc::version)
+}
+
 /// The release of the driver, where the system tells it, and the CUDA version that it supports.
 pub fn driver_version(emulated: bool) -> Option<String> {
     let version = cust::CudaApiVersion::get().ok()?;

@@ -52,6 +52,10 @@ fn on_device() -> Result<Vec<Step>> {
             library(Method::Cusparse(F16, CsrAlgorithm::Default), |machine| machine.cusparse)
         }),
         Step::optional("cuBLAS", || library(Method::DenseCublas(F16), |machine| machine.cublas)),
+        Step::optional("NVRTC", || {
+            Ok(format!("{}, for kernels of your own in CUDA C++", libraries::nvrtc_version()?)
+                .into())
+        }),
     ];
     let mut precisions = vec![F32, F64, F16, Bf16, Tf32];
     precisions.retain(|&precision| check_precision(&gpu, precision).is_ok());

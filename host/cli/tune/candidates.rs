@@ -71,7 +71,7 @@ impl Candidate {
         self.tile.map_or(if self.is_auto { Format::Auto } else { Format::Csr }, TileShape::format)
     }
 
-    fn options(&self, precision: Precision) -> PlanOptions {
+    pub fn options(&self, precision: Precision) -> PlanOptions {
         let options = PlanOptions::default().device(Device::Cuda).precision(precision);
         let options = options.format(self.format()).blocking(self.blocking.clone());
         options.maybe(self.tile.map(|tile| tile.to_string()), PlanOptions::tile)

@@ -8,6 +8,8 @@ mod ranking;
 mod report;
 #[cfg(feature = "cuda")]
 mod save;
+#[cfg(feature = "cuda")]
+mod shortlist;
 
 use spblock::{Precision, Result};
 
@@ -40,6 +42,10 @@ pub struct Args {
     /// It is a name, a pattern with `*` and `?`, or else a part of names, such as `vbr`.
     #[arg(long = "tile", value_name = "PATTERN", value_delimiter = ',')]
     tiles: Vec<String>,
+
+    /// Also try the plans that are estimated far behind, as --tile does for its own
+    #[arg(long)]
+    all: bool,
 
     #[command(flatten)]
     conditions: ConditionArgs,

@@ -11,6 +11,7 @@ use spblock_cuda::occupancy::Occupancy;
 
 use super::Args;
 use super::candidates::{Candidate, candidates};
+use super::shortlist::Skipped;
 use crate::console;
 use crate::kernels::{Entrant, Kernels, Request};
 use crate::outcome::{Outcome, Status};
@@ -42,6 +43,7 @@ pub struct Ranking {
     pub capability: u32,
     /// The best first.
     pub places: Vec<Place>,
+    pub skipped: Skipped,
     /// Why a main loop could not be looked at, if one could not.
     pub no_sass: Option<String>,
 }
@@ -56,7 +58,13 @@ impl Ranking {
         let (n, repeat) = (args.n, args.repeat);
         let own = kernels.run(a, &Request { n, conditions, repeat, blocking: &args.blocking });
         let machine = Progress::during("starting the device", || Machine::detect(Device::Cuda))?;
-        let mut places = try_ours(args, a, precision, conditions)?;
+        let mut candidates =
+            candidates(conditions.storage, precision, &args.blocking, &args.tiles)?;
+        let skipped = match args.all || !args.tiles.is_empty() {
+            true => Skipped::default(),
+            false => Skipped::take(&mut candidates, a, n, (conditions.storage, precision))?,
+        };
+        let mut places = try_ours(args, a, candidates, precision, conditions)?;
         places.extend(kernels.entrants().iter().zip(own).map(|(entrant, outcome)| Place {
             entrant: entrant.clone(),
             outcome,
@@ -71,7 +79,7 @@ impl Ranking {
         let no_sass =
             Progress::during("disassembling", || find_main_loops(&mut places, gpu.capability));
         sort(&mut places);
-        Ok(Self { machine, capability: gpu.capability, places, no_sass })
+        Ok(Self { machine, capability: gpu.capability, places, skipped, no_sass })
     }
 }
 
@@ -80,13 +88,11 @@ impl Ranking {
 fn try_ours(
     args: &Args,
     a: &Matrix,
+    candidates: Vec<Candidate>,
     precision: Precision,
     conditions: Conditions,
 ) -> Result<Vec<Place>> {
-    let (candidates, b) = (
-        candidates(conditions.storage, precision, &args.blocking, &args.tiles)?,
-        conditions.random_b(a, args.n)?,
-    );
+    let b = conditions.random_b(a, args.n)?;
     let problem = Problem::under(conditions, a, b.view())?;
     let progress = Progress::steps("tuning", candidates.len());
     let (mut places, mut left_out) = (Vec::new(), Vec::new());

@@ -54,6 +54,7 @@ impl Results<'_> {
                 ),
             },
         );
+        self.ranking.skipped.report(&mut report);
         let mut ranked = places.iter().filter(|place| place.cost().is_some()).peekable();
         let winner = ranked.peek().filter(|place| place.candidate.is_none());
         if let Some(place) = winner {
