@@ -112,3 +112,7 @@ pub mod io {
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/tuning.md")]
+struct Tuning;

@@ -28,9 +28,15 @@ fn provide_ptx(shipped: &Path, out: &Path) -> Result<()> {
     let files = flags::ARCHITECTURES.map(|architecture| format!("{architecture}.ptx"));
     let files = || files.iter().map(String::as_str).chain([RESOURCES]);
     let is_checkout = sources::is_checkout(root);
+    if is_checkout {
+        println!(
+            "cargo::rustc-env=SPBLOCK_SHARED_HASH={}",
+            sources::hash(root, &[sources::SHARED])?
+        );
+    }
     if is_checkout && wants_live()? {
         println!("cargo::rerun-if-changed=../{}", sources::SHARED);
-        println!("cargo::rustc-env=SPBLOCK_LIVE_HASH={}", sources::hash(root, &[sources::SHARED])?);
+        println!("cargo::rustc-env=SPBLOCK_IS_LIVE=1");
         return Ok(files().try_for_each(|name| fs::write(out.join(name), ""))?);
     }
     files().for_each(|name| println!("cargo::rerun-if-changed={name}"));

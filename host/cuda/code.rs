@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use spblock_core::{Error, ErrorKind, Result};
-use spblock_ptx::{LIVE, RESOURCES, SM_70, SM_80, root};
+use spblock_ptx::{RESOURCES, SM_70, SM_80, root};
 use spblock_toolchain::compiler::Compiler;
 pub use spblock_toolchain::nvidia::Resources;
 pub(crate) use spblock_toolchain::table::Shape;
@@ -68,7 +68,11 @@ pub fn resources(entry: &str, capability: u32) -> Option<Resources> {
 pub(crate) fn recorded_resources(entry: &str, capability: u32) -> Option<Resources> {
     static IN_CHECKOUT: OnceLock<String> = OnceLock::new();
     let in_checkout = || read(&root().join("ptx/resources.tsv")).unwrap_or_default();
-    let table = if LIVE.is_some() { IN_CHECKOUT.get_or_init(in_checkout) } else { RESOURCES };
+    let table = if spblock_ptx::live().is_some() {
+        IN_CHECKOUT.get_or_init(in_checkout)
+    } else {
+        RESOURCES
+    };
     Resources::from_table(table, entry, capability)
 }
 
@@ -137,9 +141,9 @@ fn compiler() -> Result<&'static Compiler> {
 
 /// The checkout, if this is a live build. Fails if the kernels there no longer fit this program.
 fn live() -> Result<Option<&'static Path>> {
-    let Some(built_from) = LIVE else { return Ok(None) };
+    let Some(built_from) = spblock_ptx::live() else { return Ok(None) };
     let (trouble, remedy) = if !sources::is_checkout(root()) {
-        ("is gone", "build with --release, or with SPBLOCK_LIVE_KERNELS=never")
+        ("is gone", "name another in SPBLOCK_CHECKOUT, or build with SPBLOCK_LIVE_KERNELS=never")
     } else if sources::hash(root(), &[sources::SHARED]).map_err(to_error)? != built_from {
         ("has changed in host/shared", "build the program again")
     } else {

@@ -31,6 +31,8 @@ mod support;
 mod tune;
 #[cfg(all(feature = "cli", feature = "cuda"))]
 mod tuning;
+#[cfg(all(feature = "cli", feature = "cuda"))]
+mod tutorial;
 
 /// Whether the GPU is the emulator. If not, the calling test is reported as skipped.
 #[cfg(feature = "cuda")]
