@@ -36,6 +36,7 @@ unsafe fn open() -> Result<Library, libloading::Error> {
 
 /// Why a call into the driver has failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(target_os = "linux"), allow(dead_code, reason = "only `forward` makes one"))]
 pub(crate) enum Fault {
     /// The driver's `CUresult`, as a number.
     Code(u32),
