@@ -33,6 +33,15 @@ impl Desk {
         desk
     }
 
+    /// With a copy of the kernels and their sources, for `SPBLOCK_CHECKOUT`.
+    pub fn checkout() -> Self {
+        let (desk, root) = (Self::new(), Path::new(env!("CARGO_MANIFEST_DIR")));
+        for input in spblock_toolchain::sources::INPUTS.into_iter().chain(["ptx"]) {
+            copy_all(&root.join(input), &desk.path(input));
+        }
+        desk
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
@@ -64,6 +73,17 @@ impl Desk {
         command.args(kernels.iter().map(|name| format!("--kernel={name}.toml")));
         command.current_dir(self.0.path());
         command
+    }
+}
+
+fn copy_all(from: &Path, to: &Path) {
+    if from.is_dir() {
+        let names = from.read_dir().unwrap().map(|entry| entry.unwrap().file_name());
+        names.for_each(|name| copy_all(&from.join(&name), &to.join(&name)));
+    } else {
+        std::fs::create_dir_all(to.parent().unwrap())
+            .and_then(|()| std::fs::copy(from, to))
+            .unwrap();
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
+use crate::desk::Desk;
 use crate::support::{json, spblock};
 
 #[test]
@@ -30,4 +31,27 @@ fn every_kernel_that_the_device_can_run_is_verified() {
         launches.iter().map(|one| one["kernel"].as_str().unwrap()).collect();
     let entries = ptx.split(".entry ").skip(1).map(|rest| rest.split('(').next().unwrap());
     assert_eq!(Vec::from_iter(entries.filter(|entry| !launched.contains(entry))), [""; 0]);
+}
+
+#[test]
+fn a_kernel_that_faults_or_is_wrong_fails_and_the_checks_go_on() {
+    // Once is enough, and the V100 has the fewest kernels.
+    if !crate::on_emulator() || spblock_cuda::kernel::capability().unwrap() != 70 {
+        return;
+    }
+    let checkout = Desk::checkout();
+    let mut ptx = std::fs::read_to_string(checkout.path("ptx/sm_70.ptx")).unwrap();
+    for (entry, instruction) in [("wmma_8x64_s1", "trap;\n"), ("wmma_8x128_s1", "ret;\n")] {
+        let start = ptx.find(&format!(".entry tiles_{entry}")).unwrap();
+        ptx.insert_str(start + ptx[start..].find("ld.param").unwrap(), instruction);
+    }
+    checkout.write("ptx/sm_70.ptx", &ptx);
+    let report = json(spblock("doctor").env("SPBLOCK_CHECKOUT", checkout.path("")), 1);
+    let checks = report["checks"].as_array().unwrap();
+    let failed = checks.iter().filter(|check| check["status"] == "failed");
+    // Checks of other kinds may have planned with one of the two.
+    let names = failed.map(|check| check["name"].as_str().unwrap());
+    let names: Vec<_> = names.filter(|name| name.starts_with("kernel ")).collect();
+    assert_eq!(names, ["kernel wmma-8x64-s1", "kernel wmma-8x128-s1"], "{report:#}");
+    assert_eq!(checks.last().unwrap()["name"], "auto on a large graph");
 }

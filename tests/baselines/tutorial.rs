@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::{fs, mem};
 
-use crate::support::{run, spblock};
+use crate::desk::Desk;
+use crate::support::run;
 
 /// The lines of each block of code in `language`.
 fn blocks<'a>(page: &'a str, language: &str) -> impl Iterator<Item = std::str::Lines<'a>> {
@@ -11,18 +12,9 @@ fn blocks<'a>(page: &'a str, language: &str) -> impl Iterator<Item = std::str::L
     blocks.filter_map(move |block| Some(block.strip_prefix(language)?.strip_prefix('\n')?.lines()))
 }
 
-fn copy(from: &Path, to: &Path) {
-    if from.is_dir() {
-        let names = from.read_dir().unwrap().map(|entry| entry.unwrap().file_name());
-        names.for_each(|name| copy(&from.join(&name), &to.join(&name)));
-    } else {
-        fs::create_dir_all(to.parent().unwrap()).and_then(|()| fs::copy(from, to)).unwrap();
-    }
-}
-
 /// Applies a diff whose first line is `--- FILE`.
-fn edit(checkout: &Path, mut diff: std::str::Lines) {
-    let file = checkout.join(diff.next().unwrap().strip_prefix("--- ").unwrap());
+fn edit(checkout: &Desk, mut diff: std::str::Lines) {
+    let file = checkout.path(diff.next().unwrap().strip_prefix("--- ").unwrap());
     let without = |mark| {
         let lines = diff.clone().filter(|line| !line.starts_with(mark));
         String::from_iter(lines.map(|line| format!("{}\n", &line[1..])))
@@ -46,7 +38,7 @@ fn words(line: &str) -> Vec<&str> {
 
 #[test]
 fn the_page_on_tuning_can_be_followed() {
-    let (root, checkout) = (Path::new(env!("CARGO_MANIFEST_DIR")), tempfile::tempdir().unwrap());
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let gpu = spblock_cuda::driver::Gpu::open().unwrap();
     if gpu.is_emulated() && gpu.capability != 80 {
         // It has run as the A100, whose output the page shows.
@@ -54,11 +46,9 @@ fn the_page_on_tuning_can_be_followed() {
     } else if let Err(failure) = spblock_toolchain::compiler::Compiler::find(root) {
         return crate::skip_without_tools(&failure.to_string()).unwrap_or_default();
     }
-    for input in spblock_toolchain::sources::INPUTS.into_iter().chain(["ptx"]) {
-        copy(&root.join(input), &checkout.path().join(input));
-    }
+    let checkout = Desk::checkout();
     let page = fs::read_to_string(root.join("docs/tuning.md")).unwrap();
-    blocks(&page, "diff").for_each(|diff| edit(checkout.path(), diff));
+    blocks(&page, "diff").for_each(|diff| edit(&checkout, diff));
 
     let (mut output, mut commands) = (String::new(), 0);
     for line in blocks(&page, "console").flatten() {
@@ -68,8 +58,8 @@ fn the_page_on_tuning_can_be_followed() {
                 ["cargo xtask gpu", "cargo xtask emulate --arch a100"].contains(&task),
                 "{task}"
             );
-            let mut command = spblock(arguments);
-            command.current_dir(&checkout).env("SPBLOCK_CHECKOUT", checkout.path());
+            let mut command = checkout.command(arguments, &[]);
+            command.env("SPBLOCK_CHECKOUT", checkout.path(""));
             (output, commands) = (run(&mut command, 0).0, commands + 1);
         } else if gpu.is_emulated() {
             // The page may cut a line short.
