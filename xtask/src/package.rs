@@ -35,7 +35,7 @@ pub extern "C" fn report() {
 /// Checks the packaged crates, a crate that depends on them, and the last commit.
 pub fn check() -> Result<()> {
     let outside = Scratch::beside(&std::env::temp_dir().join("spblock-package"))?;
-    let packaged = unpack(&outside)?;
+    let packaged = unpack(&outside.join("published"))?;
     emulate::libraries()?;
     let by_path = ["--path".into(), packaged.display().to_string()];
     let by_git = ["spblock".into(), format!("--git=file://{}", root().display())];
@@ -50,22 +50,22 @@ pub fn check() -> Result<()> {
         run(&mut job(&outside))?;
         run(on_emulator(job(&outside).arg("--device=cuda"))?)?;
     }
-    check_dependent(&packaged, &outside)?;
+    check_dependent(&packaged)?;
     check_docs(&packaged)?;
     check_live_build(&outside)
 }
 
 /// Makes the crates that would be published, and returns the folder of `spblock`'s files.
 ///
-/// A patch for all of `outside` has cargo take the others from there, in place of the registry.
-fn unpack(outside: &Path) -> Result<PathBuf> {
-    let mut package = cargo("package --workspace --allow-dirty --no-verify --target-dir");
-    run(package.arg(outside).args(UNPUBLISHED.map(|name| format!("--exclude={name}"))))?;
+/// A patch for all of `top` has cargo take the others from there, in place of the registry.
+fn unpack(top: &Path) -> Result<PathBuf> {
+    let mut package = cargo("package --quiet --workspace --allow-dirty --no-verify --target-dir");
+    run(package.arg(top).args(UNPUBLISHED.map(|name| format!("--exclude={name}"))))?;
     let mut patch = String::from("[patch.crates-io]\n");
-    for archive in outside.join("package").read_dir()?.flatten().map(|entry| entry.path()) {
+    for archive in top.join("package").read_dir()?.flatten().map(|entry| entry.path()) {
         let stem = archive.file_name().and_then(|name| name.to_str()?.strip_suffix(".crate"));
         let Some((name, _version)) = stem.and_then(|stem| stem.rsplit_once('-')) else { continue };
-        let folder = outside.join(name);
+        let folder = top.join(name);
         fs::create_dir(&folder)?;
         run(Command::new("tar")
             .args(["--strip-components=1", "-xzf"])
@@ -75,8 +75,8 @@ fn unpack(outside: &Path) -> Result<PathBuf> {
             patch += &format!("{name}.path = {folder:?}\n");
         }
     }
-    store(&outside.join(".cargo/config.toml"), &patch)?;
-    let packaged = outside.join("spblock");
+    store(&top.join(".cargo/config.toml"), &patch)?;
+    let packaged = top.join("spblock");
     // This notes the patch in the lock file, and keeps every other version.
     run(cargo("update --quiet --workspace").current_dir(&packaged))?;
     Ok(packaged)
@@ -112,8 +112,8 @@ fn job(outside: &Path) -> Command {
     job
 }
 
-fn check_dependent(packaged: &Path, outside: &Path) -> Result<()> {
-    let folder = outside.join("dependent");
+fn check_dependent(packaged: &Path) -> Result<()> {
+    let folder = packaged.with_file_name("dependent");
     let manifest = format!(
         "package = {{ name = 'dependent', edition = '2024' }}\n\
          lib = {{ path = 'lib.rs', crate-type = ['cdylib'] }}\n\
