@@ -158,15 +158,33 @@ impl Chooser<'_> {
 
     /// With `mixed`, windows with too little reuse go to CUDA cores where that pays.
     fn tiles(&self, precisions: &[Precision], mixed: bool) -> Result<Candidate> {
-        let height = self.shape.map_or(MAX_HEIGHT, |shape| MAX_HEIGHT.min(shape.height as usize));
-        let windows = search::windows(&self.setting, self.a, self.options, height)?;
-        let packing = Packing::Windows(windows.into());
+        let (height, mut best) = (self.shape.map(|shape| shape.height as usize), Vec::new());
+        for (windows, highest) in search::windows(&self.setting, self.options, height)? {
+            best.push(self.tiles_on(
+                Packing::Windows(windows.into()),
+                highest,
+                precisions,
+                mixed,
+            )?);
+        }
+        self.best_of(Format::Tiles, best)
+    }
+
+    /// As [`Self::tiles`], for one `packing` and the shapes of at most `highest` rows.
+    fn tiles_on(
+        &self,
+        packing: Packing,
+        highest: usize,
+        precisions: &[Precision],
+        mixed: bool,
+    ) -> Result<Candidate> {
         // Windows of the caller's making are not put together, and those of a given height not cut.
         let given =
             self.options.blocking.height.map(|height| height.next_power_of_two().clamp(8, 32));
         let suits = |shape: &TileShape| match given {
             Some(height) => shape.height as usize == height,
-            None => shape.height as usize <= MAX_HEIGHT || !self.options.fixes_groups(),
+            None if self.options.fixes_groups() => shape.height as usize <= MAX_HEIGHT,
+            None => shape.height as usize <= highest,
         };
         let describe = |shape: TileShape, survey: &Survey| {
             let reuse = self.a.nnz() as f64 / survey.total.gathered.max(1) as f64;

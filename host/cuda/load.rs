@@ -115,7 +115,8 @@ impl<'a> Load<'a> {
         for (&steps, &runs) in &survey.lengths {
             let (teams, size) = cut.split(steps, largest_team);
             let (length, count) = (steps.div_ceil(teams * size), (runs * teams * size) as f64);
-            let own = chain(length);
+            let gathering = self.cost.per_member * (size - 1) as f64;
+            let own = chain(length) + Chain { round_trips: 0.0, instructions: gathering };
             let (counting, adding) = self.join(teams);
             let join = counting + adding * (1.0 / teams as f64);
             let blocks = count / seats * self.panels;

@@ -42,6 +42,13 @@ pub(crate) struct Blocks {
 impl Blocks {
     /// No work yet, with every round trip ending in L2.
     pub(crate) const FROM_L2: Work = Work { past_l1: 1.0, ..Work::NONE };
+
+    /// Roughly, that of the block with this `index`: the mean up to the middle of its panel, and from
+    /// there falling to the lightest.
+    fn chain_at(&self, index: f64) -> Chain {
+        let late = (2.0 * (index * self.panels / self.count).fract() - 1.0).max(0.0);
+        self.chains * ((1.0 - late) / self.count) + self.lightest * late
+    }
 }
 
 /// A product, as the planner foresees it.
@@ -97,7 +104,8 @@ impl Setting<'_> {
             let written =
                 loads.iter().map(|(load, survey)| load.bytes_of_a_and_c(survey)[1]).sum::<f64>();
             let asked = all.iter().map(|blocks| blocks.total.l2_bytes).sum::<f64>() - written;
-            let measured = measuring.total.l2_bytes;
+            // Blocks that measure B find in L2 as much of it as fits.
+            let measured = (measuring.total.l2_bytes - self.usable_l2()).max(0.0);
             main.dram_bytes = read + measured + written;
             main.past_l2 = main.past_l1 * ((read + measured) / asked.max(1.0)).min(1.0);
             conversion.dram_bytes = converting.map_or(0.0, |[blocks]| blocks.total.l2_bytes);
@@ -134,16 +142,18 @@ impl Setting<'_> {
             work.total = work.total + blocks.total;
             work.chains = work.chains + blocks.chains;
         }
-        // The block that ends last is the heaviest or the last of its job's last panel. It starts with
-        // its wave, when the share of the work before that is done.
+        // The block that ends last is the heaviest of a job's last panel, or the first of its last wave.
+        // Each starts with its wave, when the share of the work before that is done.
         let slots = f64::from(device.multiprocessors) * work.resident_blocks.max(1.0);
         let (mut first, mut done, mut stragglers) = (0.0, 0.0, Vec::new());
         let whole = device.chain_clocks(work.chains, &work).max(1.0);
         for blocks in all.iter().filter(|blocks| blocks.count > 0.0) {
             let share = device.chain_clocks(blocks.chains, &work) / whole;
             let last_panel = blocks.count - blocks.count / blocks.panels;
+            let last_wave =
+                (((first + blocks.count - 1.0) / slots).floor() * slots - first).max(0.0);
             for (before, chain) in
-                [(last_panel, blocks.heaviest), (blocks.count - 1.0, blocks.lightest)]
+                [(last_panel, blocks.heaviest), (last_wave, blocks.chain_at(last_wave))]
             {
                 let in_waves = 1.0 - (first + before) % slots / (first + before).max(1.0);
                 stragglers.push(Straggler {

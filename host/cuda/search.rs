@@ -1,7 +1,9 @@
 //! Whether searching for windows or blocks pays on a GPU.
 
+use std::borrow::Cow;
+
 use spblock_core::blocking::sample::{Likeness, own_reuse};
-use spblock_core::blocking::{Algorithm, Grouping};
+use spblock_core::blocking::{Algorithm, Grouping, MAX_HEIGHT};
 use spblock_core::matrix::Sparsity;
 use spblock_core::{PlanOptions, Result};
 
@@ -15,19 +17,34 @@ const STARTING_SECONDS: f64 = 0.25;
 /// A search whose sample spares less than this share of the reads of B is not made.
 const LEAST_GAIN: f64 = 0.05;
 
-/// The caller's groups, or windows of `height`: packed if the products will repay that, and
-/// otherwise of consecutive rows.
+/// The height of the lowest tiles.
+const LOW: usize = 8;
+
+/// The ways of making windows that are worth pricing, each with the height of the highest tile that it
+/// is for. They are the caller's groups; or packed windows, if the products will repay that; or else
+/// consecutive rows. For a tile of a given `height` there is only one.
 pub(crate) fn windows(
     setting: &Setting,
-    a: &Sparsity,
     options: &PlanOptions,
-    height: usize,
-) -> Result<Grouping> {
-    if options.fixes_groups() || pays(setting, a, products(a, options), height)? {
-        return Ok(options.tiles_grouping(a, height)?.into_owned());
-    }
+    height: Option<usize>,
+) -> Result<Vec<(Grouping, usize)>> {
+    let (a, own) = (setting.a, height.map_or(MAX_HEIGHT, |height| height.min(MAX_HEIGHT)));
+    let grouped =
+        |options: &PlanOptions, height| options.tiles_grouping(a, height).map(Cow::into_owned);
     let consecutive = options.clone().blocking(options.blocking.clone().algorithm(Algorithm::None));
-    Ok(consecutive.tiles_grouping(a, height)?.into_owned())
+    if !options.fixes_groups() && !pays(setting, a, products(a, options), own)? {
+        return Ok(vec![(grouped(&consecutive, own)?, usize::MAX)]);
+    }
+    let mut all = vec![(grouped(options, own)?, usize::MAX)];
+    if !options.fixes_groups() && height.is_none() {
+        // Consecutive rows share fewer reads of B, but may find more of them in the caches.
+        all.push((grouped(&consecutive, own)?, usize::MAX));
+        // The halves of a high window share less than low windows that are packed for themselves.
+        if options.blocking.height.is_none() && is_short(2 * a.nnz()) {
+            all.push((grouped(options, LOW)?, LOW));
+        }
+    }
+    Ok(all)
 }
 
 /// The products that a search must repay; `None` stands for many. A program that starts a device for

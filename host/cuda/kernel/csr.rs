@@ -59,10 +59,10 @@ impl Kernel for Csr {
                 ..Units::NONE
             },
             per_value: Units::NONE,
+            per_member: 14.0,
             round_trips: 1,
             free_steps: 0,
-            // The next step mostly lies in a sector that the last one has brought.
-            past_l1: 0.7,
+            past_l1: 0.85,
             through_l1: true,
         }
     }

@@ -89,6 +89,8 @@ pub(crate) struct Cost {
     pub(crate) per_step: Units,
     /// For each of the packing's values: a nonzero, or a fragment.
     pub(crate) per_value: Units,
+    /// The instructions with which a warp adds in each further task of its team, if one warp adds all.
+    pub(crate) per_member: f64,
     /// A warp waits for global memory so many times, and once more for each step past `free_steps`.
     pub(crate) round_trips: u64,
     pub(crate) free_steps: u64,

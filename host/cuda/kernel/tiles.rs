@@ -49,6 +49,7 @@ pub(super) fn cost(variant: &Variant, instructions: Instructions) -> Cost {
             l2_bytes: f64::from(4 * tiles_step::words(height, bytes)),
         },
         per_value: Units { l2_bytes: f64::from(bytes / 2 + 2), ..Units::NONE },
+        per_member: 0.0,
         round_trips: 2,
         free_steps: 0,
         past_l1: 0.9,

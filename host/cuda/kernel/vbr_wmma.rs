@@ -88,6 +88,7 @@ pub(super) fn cost(variant: &Variant, memory: VbrMemory, instructions: Instructi
             flops: variant.flops(SIDE * SIDE * columns),
             l2_bytes: fragment.into(),
         },
+        per_member: 0.0,
         round_trips: 2,
         free_steps: 0,
         past_l1: 0.9,
