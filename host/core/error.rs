@@ -3,6 +3,10 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use crate::backend::range::Flaw;
+use crate::phrase;
+use crate::phrase::Phrase;
+
 /// The result of a call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -39,9 +43,9 @@ struct Details {
     kind: ErrorKind,
     file: Option<PathBuf>,
     line: Option<u64>,
-    cause: String,
-    remedy: String,
-    has_result: bool,
+    cause: Phrase,
+    remedy: Phrase,
+    flaw: Option<Flaw>,
     lacks_gpu: bool,
     /// Whether the CPU is a further remedy.
     or_cpu: bool,
@@ -50,16 +54,16 @@ struct Details {
 impl Error {
     /// Both texts start in lower case and have no full stop.
     #[doc(hidden)]
-    pub fn new(kind: ErrorKind, cause: impl Into<String>, remedy: impl Into<String>) -> Self {
+    pub fn new(kind: ErrorKind, cause: impl Into<Phrase>, remedy: impl Into<Phrase>) -> Self {
         let (cause, remedy) = (cause.into(), remedy.into());
-        let (has_result, lacks_gpu, or_cpu) = (false, false, false);
+        let (flaw, lacks_gpu, or_cpu) = (None, false, false);
         Self(Box::new(Details {
             kind,
             file: None,
             line: None,
             cause,
             remedy,
-            has_result,
+            flaw,
             lacks_gpu,
             or_cpu,
         }))
@@ -82,13 +86,13 @@ impl Error {
     /// The same failure, where more is known about what to do.
     #[doc(hidden)]
     pub fn with_remedy(mut self, remedy: String) -> Self {
-        (self.0.remedy, self.0.or_cpu) = (remedy, false);
+        (self.0.remedy, self.0.or_cpu) = (remedy.into(), false);
         self
     }
 
     /// The same failure, found in a result that is complete.
-    pub(crate) fn with_result(mut self) -> Self {
-        self.0.has_result = true;
+    pub(crate) fn with_result(mut self, flaw: Flaw) -> Self {
+        self.0.flaw = Some(flaw);
         self
     }
 
@@ -115,7 +119,19 @@ impl Error {
     /// underflowed. A caller of `multiply_into` who can use the infinities and zeros may go on with
     /// that C.
     pub fn has_result(&self) -> bool {
-        self.0.has_result
+        self.0.flaw.is_some()
+    }
+
+    /// Which of the two it is, if it [has a result](Self::has_result).
+    #[doc(hidden)]
+    pub fn flaw(&self) -> Option<Flaw> {
+        self.0.flaw
+    }
+
+    /// What `Display` shows, with the options that it names as data.
+    #[doc(hidden)]
+    pub fn message(&self) -> Phrase {
+        self.0.message()
     }
 
     /// The class of the failure.
@@ -140,16 +156,22 @@ impl Error {
     }
 }
 
+impl Details {
+    fn message(&self) -> Phrase {
+        let place = match (&self.file, self.line) {
+            (Some(file), Some(line)) => format!("{}, line {line}: ", file.display()),
+            (Some(file), None) => format!("{}: ", file.display()),
+            (None, Some(line)) => format!("line {line}: "),
+            (None, None) => String::new(),
+        };
+        let further = if self.or_cpu { ", or use the device cpu" } else { "" };
+        phrase![place, self.cause.clone(), "; ", self.remedy.clone(), further]
+    }
+}
+
 impl fmt::Display for Details {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (&self.file, self.line) {
-            (Some(file), Some(line)) => write!(f, "{}, line {line}: ", file.display())?,
-            (Some(file), None) => write!(f, "{}: ", file.display())?,
-            (None, Some(line)) => write!(f, "line {line}: ")?,
-            (None, None) => {}
-        }
-        let further = if self.or_cpu { ", or use the device cpu" } else { "" };
-        write!(f, "{}; {}{further}", self.cause, self.remedy)
+        self.message().fmt(f)
     }
 }
 

@@ -13,6 +13,7 @@ pub mod generate;
 pub mod matrix;
 pub mod memory;
 pub mod names;
+pub mod phrase;
 mod precision;
 pub mod simd;
 pub mod vectorise;

@@ -4,6 +4,7 @@
 //! lists an undirected edge at one of its ends only.
 
 use spblock_core::matrix::entries::Entry;
+use spblock_core::phrase;
 use spblock_core::{Error, Matrix, Result};
 
 use crate::fields::is_comment;
@@ -11,7 +12,9 @@ use crate::graph::{Edges, Stated};
 use crate::notes::Notes;
 use crate::numbers::id;
 use crate::options::ReadOptions;
+use crate::read_as::ReadAs;
 use crate::sample::Sample;
+use crate::settings::SYMMETRIZE;
 use crate::source::malformed;
 use crate::text::Text;
 
@@ -20,8 +23,14 @@ const SEPARATORS: [char; 11] = [' ', '\t', ',', ';', '|', ':', '[', ']', '(', ')
 
 pub(crate) fn refusal(why: &str, line: u64) -> Error {
     let cause = format!("{why}, so this may be an adjacency list and not a list of edges");
-    let remedy = "pass --read-as adjacency (with --symmetrize if the graph is undirected), or \
-                  --read-as edges";
+    let remedy = phrase![
+        "pass ",
+        ReadAs::Adjacency,
+        " (with ",
+        SYMMETRIZE,
+        " if the graph is undirected), or ",
+        ReadAs::Edges
+    ];
     malformed(cause, remedy).at_line(line)
 }
 

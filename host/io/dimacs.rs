@@ -4,6 +4,7 @@
 //! The PACE challenges have the same first line, and undirected edges with no letter.
 
 use spblock_core::matrix::entries::Entry;
+use spblock_core::phrase;
 use spblock_core::{Error, ErrorKind, Matrix, Result};
 
 use crate::fields::{is_comment, plain, quote};
@@ -11,6 +12,7 @@ use crate::graph::{Count, Edges, Size, Stated};
 use crate::notes::Notes;
 use crate::numbers::{count, id};
 use crate::options::ReadOptions;
+use crate::settings::PATTERN;
 use crate::source::malformed;
 use crate::text::{Text, lines};
 
@@ -91,7 +93,7 @@ fn add(line: &str, number: u64, options: &ReadOptions, edges: &mut Edges) -> Res
             let cause = format!("{} has several numbers that could be its weight", quote(line));
             return Err(malformed(
                 cause,
-                "keep one, or pass --pattern to read the positions alone",
+                phrase!["keep one, or pass ", PATTERN, " to read the positions alone"],
             ));
         }
     }

@@ -5,6 +5,7 @@ use std::io::Read;
 
 use spblock_core::matrix::MAX_DIMENSION;
 use spblock_core::matrix::entries::{Entry, ensure_room};
+use spblock_core::phrase;
 use spblock_core::{Error, ErrorKind, Matrix, Result};
 
 use crate::graph::{Edges, Stated};
@@ -33,8 +34,12 @@ pub(crate) fn is_shown_by(sample: &Sample) -> bool {
 pub(crate) fn hint(array: &Array<impl Read>) -> Option<Error> {
     let &[rows, cols] = &array.shape[..] else { return None };
     let cause = format!("this {rows} x {cols} array of integers is read as a dense matrix");
-    let remedy =
-        "pass --read-as edges if it is an edge_index or a list of edges, or --read-as dense";
+    let remedy = phrase![
+        "pass ",
+        ReadAs::Edges,
+        " if it is an edge_index or a list of edges, or ",
+        ReadAs::Dense
+    ];
     (array.is_integer() && rows.min(cols) == 2 && rows != cols).then(|| malformed(cause, remedy))
 }
 
@@ -108,7 +113,10 @@ impl List {
             2 => edge.value = value,
             _ if value.fract() != 0.0 || !(0.0..=MAX_DIMENSION as f64).contains(&value) => {
                 let cause = format!("{value:?} is no node id from 0 to {MAX_DIMENSION}");
-                return Err(malformed(cause, "pass --read-as dense if this is a dense matrix"));
+                return Err(malformed(
+                    cause,
+                    phrase!["pass ", ReadAs::Dense, " if this is a dense matrix"],
+                ));
             }
             0 => edge.row = value as u32,
             _ => edge.column = value as u32,

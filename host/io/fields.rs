@@ -168,10 +168,14 @@ fn quoted(text: &str) -> Option<(&str, &str)> {
 
 /// A spreadsheet's failed cell starts like a comment, but stands for lost data.
 pub(crate) fn is_comment(text: &str) -> bool {
-    const FAILED_CELLS: [&str; 6] = ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?"];
     let text = text.trim_start_matches('"');
-    (text.starts_with(['#', '%']) || text.starts_with("//"))
-        && !FAILED_CELLS.iter().any(|cell| text.starts_with(cell))
+    (text.starts_with(['#', '%']) || text.starts_with("//")) && !is_failed_cell(text)
+}
+
+/// Whether a text starts with what a spreadsheet writes for a formula that has failed.
+pub(crate) fn is_failed_cell(text: &str) -> bool {
+    const MARKS: [&str; 6] = ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?"];
+    MARKS.iter().any(|mark| text.starts_with(mark))
 }
 
 /// Whether a column has a name that pandas or R gives to its own row numbers.

@@ -30,6 +30,7 @@ mod raw;
 mod read_as;
 mod recognise;
 mod sample;
+mod settings;
 mod smtx;
 mod source;
 mod table;

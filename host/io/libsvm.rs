@@ -1,6 +1,7 @@
 //! LIBSVM and SVMlight files: each line is a row, as `label column:value ...`. The labels are no
 //! part of the matrix, and the number of columns is not given.
 
+use spblock_core::phrase;
 use spblock_core::{Matrix, Result};
 
 use crate::fields::quote;
@@ -9,6 +10,7 @@ use crate::notes::Notes;
 use crate::numbers::{id, is_number};
 use crate::options::ReadOptions;
 use crate::sample::Sample;
+use crate::settings::{BASE, BASE_0, SHAPE};
 use crate::source::malformed;
 use crate::text::Text;
 
@@ -45,8 +47,10 @@ pub(crate) fn read(
     let says = |words| sample.comments.iter().any(|comment| comment.text.contains(words));
     let base = match (options.base, rows.zero) {
         (Some(1), Some(line)) => {
-            let cause = "a column is 0, but --base says that they start at 1";
-            return Err(malformed(cause, "pass --base 0, or leave it out").at_line(line));
+            let cause = phrase!["a column is 0, but ", BASE, " says that they start at 1"];
+            return Err(
+                malformed(cause, phrase!["pass ", BASE_0, ", or leave it out"]).at_line(line)
+            );
         }
         (Some(base), _) => base as u32,
         (None, None) if !says("indices are zero-based") => {
@@ -61,8 +65,12 @@ pub(crate) fn read(
     let (used, line) = rows.largest.map_or((0, 1), |(id, line)| ((id + 1 - base) as usize, line));
     let cols = options.shape.map_or(used, |(_, cols)| cols);
     if cols < used {
-        let cause = format!("this line needs {used} columns, and --shape gives {cols}");
-        return Err(malformed(cause, "correct --shape or --base").at_line(line));
+        let cause = phrase![
+            format!("this line needs {used} columns, and "),
+            SHAPE,
+            format!(" gives {cols}")
+        ];
+        return Err(malformed(cause, phrase!["correct ", SHAPE, " or ", BASE]).at_line(line));
     } else if options.shape.is_none() {
         notes
             .assume(format!("there are {cols} columns, up to the last in use (--shape sets this)"));

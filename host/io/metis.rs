@@ -5,6 +5,8 @@
 //! weights of the vertex follow, and whether each neighbour is followed by the edge's weight.
 
 use spblock_core::matrix::entries::ensure_room;
+use spblock_core::phrase;
+use spblock_core::phrase::Phrase;
 use spblock_core::{Matrix, Result};
 
 use crate::fields::{is_comment, plain, quote};
@@ -13,10 +15,15 @@ use crate::graph::mirror::first_asymmetry;
 use crate::notes::Notes;
 use crate::numbers::{count, id, is_number};
 use crate::options::{ReadOptions, TOO_LARGE};
+use crate::read_as::ReadAs;
+use crate::settings::{BASE_0, READ_AS, SYMMETRIZE};
 use crate::source::malformed;
 use crate::text::{Text, lines};
 
-const OR_ELSE: &str = "if it is no METIS graph, name its format with --read-as";
+/// `remedy`, or the one for a file that only looks like a METIS graph.
+fn or_else(remedy: impl Into<Phrase>) -> Phrase {
+    phrase![remedy, ", or if it is no METIS graph, name its format with ", READ_AS]
+}
 
 struct Header {
     vertices: u128,
@@ -60,7 +67,7 @@ impl Header {
             let weight = if self.edge_weights { words.next() } else { None };
             if self.edge_weights && weight.is_none() {
                 let cause = format!("the neighbour {} has no edge weight", quote(neighbour));
-                let remedy = format!("correct the flags on the first line, or {OR_ELSE}");
+                let remedy = or_else("correct the flags on the first line");
                 return Err(malformed(cause, remedy));
             }
             visit(id(neighbour)?, weight)?;
@@ -124,13 +131,12 @@ pub(crate) fn is_next(text: &Text) -> bool {
 
 pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) -> Result<Matrix> {
     let first_line = text.line();
-    let fault = |cause: String, remedy: &str| {
-        malformed(cause, format!("{remedy}, or {OR_ELSE}")).at_line(first_line)
-    };
+    let fault =
+        |cause: String, remedy: Phrase| malformed(cause, or_else(remedy)).at_line(first_line);
     let first = plain(text.peek_line()?.unwrap_or_default());
     let header = Header::parse(&first).ok_or_else(|| {
         let cause = format!("{} is not the first line of a METIS graph", quote(&first));
-        fault(cause, "write `vertices edges [flags [weights]]`")
+        fault(cause, "write `vertices edges [flags [weights]]`".into())
     })?;
     let Header { vertices, edges, .. } = header;
     ensure_room(vertices, vertices, 2 * edges, TOO_LARGE).map_err(|e| e.at_line(first_line))?;
@@ -152,16 +158,17 @@ pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) ->
     let base = options.base.unwrap_or(1) as u32;
     if let Some(line) = rows.zero.filter(|_| base == 1) {
         let cause = "a neighbour is 0, but METIS counts from 1".into();
-        return Err(fault(cause, "pass --base 0 if the whole file counts from 0").at_line(line));
+        return Err(fault(cause, phrase!["pass ", BASE_0, " if the whole file counts from 0"])
+            .at_line(line));
     }
     if let Some((id, line)) = rows.largest.filter(|(id, _)| u128::from(id - base) >= vertices) {
         let cause = format!("the neighbour {id} is none of the METIS graph's {vertices} vertices");
-        return Err(fault(cause, "correct it or the first line").at_line(line));
+        return Err(fault(cause, "correct it or the first line".into()).at_line(line));
     }
     if u128::from(rows.filled.0) > vertices {
         let cause = format!("the METIS graph has {vertices} vertices, but more lines than that");
         let remedy = "remove any blank line that is not a vertex without neighbours";
-        return Err(fault(cause, remedy).at_line(rows.filled.1));
+        return Err(fault(cause, remedy.into()).at_line(rows.filled.1));
     }
     let (listed, entries) = (rows.count, rows.entries);
     let matrix = rows.into_matrix(vertices, vertices, base)?;
@@ -176,7 +183,7 @@ pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) ->
              {listed} with {entries}",
             2 * edges
         );
-        return Err(fault(cause, "fetch the file again if it is cut off"));
+        return Err(fault(cause, "fetch the file again if it is cut off".into()));
     }
     if let Some((row, column)) = first_asymmetry(&matrix) {
         let (vertex, other) = (row + 1, column + 1);
@@ -185,9 +192,9 @@ pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) ->
              none of the same weight back"
         );
         if !forced {
-            return Err(fault(cause, "pass --read-as metis to read it as it stands"));
+            return Err(fault(cause, phrase!["pass ", ReadAs::Metis, " to read it as it stands"]));
         }
-        notes.warn(first_line, cause, "pass --symmetrize if the graph is undirected");
+        notes.warn(first_line, cause, phrase!["pass ", SYMMETRIZE, " if the graph is undirected"]);
     }
     Ok(matrix)
 }

@@ -1,9 +1,12 @@
 //! What a reader has to say beside the matrix.
 
+use spblock_core::phrase;
+use spblock_core::phrase::Phrase;
 use spblock_core::{Error, Matrix, Result};
 
 use crate::numbers::Spellings;
 use crate::options::ReadOptions;
+use crate::settings::PATTERN;
 use crate::source::malformed;
 
 /// The fields become those of [`Loaded`](crate::Loaded).
@@ -26,7 +29,7 @@ impl Notes {
         self.assumptions.push(assumption.into());
     }
 
-    pub fn warn(&mut self, line: u64, cause: impl Into<String>, remedy: &str) {
+    pub fn warn(&mut self, line: u64, cause: impl Into<Phrase>, remedy: impl Into<Phrase>) {
         self.warnings.push(malformed(cause, remedy).at_line(line));
     }
 
@@ -52,5 +55,5 @@ impl Notes {
 
 fn not_finite() -> Error {
     let cause = "a value is infinite or NaN, and so will its row of a product be";
-    malformed(cause, "remove such entries, or pass --pattern to ignore the values")
+    malformed(cause, phrase!["remove such entries, or pass ", PATTERN, " to ignore the values"])
 }

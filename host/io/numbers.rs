@@ -1,9 +1,12 @@
 //! Indices and values: a quick way through plain lines, and a patient one for every other spelling.
 
 use spblock_core::matrix::MAX_DIMENSION;
+use spblock_core::phrase;
 use spblock_core::{Error, ErrorKind, Result};
 
 use crate::fields::quote;
+use crate::read_as::ReadAs;
+use crate::settings::PATTERN;
 use crate::source::malformed;
 
 /// A whole number, also as `+7`, `7.0` or `7e0`, which is how tables of floats hold indices.
@@ -33,16 +36,17 @@ pub(crate) fn id(field: &str) -> Result<u32> {
         None if field.is_empty() => {
             return Err(malformed("an id is missing", "give both ends of every edge"));
         }
-        Some(_) => {
-            ("is negative", "number the nodes from 0 or 1; a dense table needs --read-as dense")
-        }
+        Some(_) => (
+            "is negative",
+            phrase!["number the nodes from 0 or 1; a dense table needs ", ReadAs::Dense],
+        ),
         None if is_number(field) => (
             "is not a whole number",
-            "write `row col [weight]`; a dense table needs --read-as dense",
+            phrase!["write `row col [weight]`; a dense table needs ", ReadAs::Dense],
         ),
         None => (
             "is a name or other text in place of a numeric id",
-            "number the nodes from 0 or 1, and start comments with #",
+            "number the nodes from 0 or 1, and start comments with #".into(),
         ),
     };
     Err(malformed(format!("{} {fault}", quote(field)), remedy))
@@ -121,8 +125,11 @@ impl Spellings {
                 "" => "the value is missing".to_owned(),
                 _ => format!("the value {} is not a number", quote(field)),
             };
-            let remedy = "write it like 1234.5 or 1.2e3, with no unit or thousands separator, or \
-                          pass --pattern to ignore the values of a sparse matrix";
+            let remedy = phrase![
+                "write it like 1234.5 or 1.2e3, with no unit or thousands separator, or pass ",
+                PATTERN,
+                " to ignore the values of a sparse matrix"
+            ];
             return Err(malformed(cause, remedy).at_line(line));
         };
         let mut mantissa = field.bytes().take_while(|byte| !byte.is_ascii_alphabetic());

@@ -4,6 +4,8 @@ use std::io::Read;
 use std::path::Path;
 
 use spblock_core::matrix::entries::ensure_assembly;
+use spblock_core::phrase;
+use spblock_core::phrase::Phrase;
 use spblock_core::{Error, ErrorKind, Matrix, Result};
 
 use crate::archive::tar;
@@ -11,6 +13,7 @@ use crate::archive::zip::Zip;
 use crate::graph::mirror::symmetrized;
 use crate::notes::Notes;
 use crate::read_as::ReadAs;
+use crate::settings::{BASE, READ_AS, SHAPE, TRANSPOSE};
 use crate::source::{self, Content, Source};
 use crate::text::Text;
 use crate::{npy, npz, recognise};
@@ -55,6 +58,15 @@ pub struct Loaded {
     pub assumptions: Vec<String>,
     /// Signs that the matrix is not the one that was meant. Each names the file and a remedy.
     pub warnings: Vec<String>,
+    doubts: Vec<Phrase>,
+}
+
+impl Loaded {
+    /// The warnings, with the options that they name as data.
+    #[doc(hidden)]
+    pub fn doubts(&self) -> &[Phrase] {
+        &self.doubts
+    }
 }
 
 impl ReadOptions {
@@ -135,8 +147,9 @@ impl ReadOptions {
         let mut notes = Notes::default();
         let matrix = adjust(self, self.read_source(source, Some(name), &mut notes)?)?;
         let Notes { format, found, assumptions, warnings } = notes;
-        let warnings = warnings.into_iter().map(|doubt| doubt.in_file(name).to_string()).collect();
-        Ok(Loaded { matrix, format, found, assumptions, warnings })
+        let doubts = Vec::from_iter(warnings.into_iter().map(|it| it.in_file(name).message()));
+        let warnings = doubts.iter().map(Phrase::to_string).collect();
+        Ok(Loaded { matrix, format, found, assumptions, warnings, doubts })
     }
 
     /// The matrix as the file has it. A member of an archive has no `name` here, and cannot be an
@@ -175,7 +188,7 @@ impl ReadOptions {
     /// The error for a reading that a file of `format` cannot be given.
     pub(crate) fn cannot_read_as(reading: ReadAs, format: &str) -> Error {
         let cause = format!("the file is {format}, and cannot be read as {reading}");
-        Error::new(ErrorKind::InvalidOption, cause, "leave out --read-as")
+        Error::new(ErrorKind::InvalidOption, cause, phrase!["leave out ", READ_AS])
     }
 
     /// Fails if a base was asked for that a format which counts from 0 cannot have.
@@ -184,7 +197,7 @@ impl ReadOptions {
             return Ok(());
         }
         let cause = format!("indices in {format} files always start at 0");
-        Err(Error::new(ErrorKind::InvalidOption, cause, "leave out --base"))
+        Err(Error::new(ErrorKind::InvalidOption, cause, phrase!["leave out ", BASE]))
     }
 }
 
@@ -194,7 +207,7 @@ pub fn adjust(options: &ReadOptions, mut matrix: Matrix) -> Result<Matrix> {
     if let Some((rows, cols)) = options.shape.filter(|&shape| shape != matrix.shape()) {
         let (own_rows, own_cols) = matrix.shape();
         let cause = format!("the matrix is {own_rows} x {own_cols}, and not {rows} x {cols}");
-        return Err(Error::new(ErrorKind::Shape, cause, "leave out --shape"));
+        return Err(Error::new(ErrorKind::Shape, cause, phrase!["leave out ", SHAPE]));
     }
     if options.pattern {
         matrix.data_mut().fill(1.0);
@@ -204,7 +217,7 @@ pub fn adjust(options: &ReadOptions, mut matrix: Matrix) -> Result<Matrix> {
     }
     if options.transpose {
         let [rows, cols, entries] = [matrix.rows(), matrix.cols(), matrix.nnz()].map(|n| n as u128);
-        ensure_assembly(cols, rows, entries, "leave out --transpose")?;
+        ensure_assembly(cols, rows, entries, phrase!["leave out ", TRANSPOSE])?;
         matrix = matrix.transpose_into().to_csr();
     }
     Ok(matrix)

@@ -2,6 +2,7 @@
 //! row, with indices from 0. It does not give the number of columns.
 
 use spblock_core::matrix::entries::Entry;
+use spblock_core::phrase;
 use spblock_core::{Error, ErrorKind, Matrix, Result};
 
 use crate::fields::{is_comment, quote};
@@ -9,7 +10,9 @@ use crate::graph::{Edges, Size, Stated};
 use crate::notes::Notes;
 use crate::numbers::id;
 use crate::options::ReadOptions;
+use crate::read_as::ReadAs;
 use crate::sample::Sample;
+use crate::settings::shape;
 use crate::source::malformed;
 use crate::text::Text;
 
@@ -67,10 +70,9 @@ pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) ->
             let cause = format!(
                 "PETSc does not print the number of columns, and the {rows} rows here use {used}"
             );
-            let remedy = format!(
-                "pass --shape {rows}xCOLUMNS, or --read-as petsc to take {}",
-                used.max(rows)
-            );
+            let or_square = format!(" to take {}", used.max(rows));
+            let remedy =
+                phrase!["pass ", shape(rows, "COLUMNS"), ", or ", ReadAs::Petsc, or_square];
             return Err(malformed(cause, remedy).at_line(first_line));
         }
         None => {

@@ -1,5 +1,6 @@
 //! Which reader a text goes to. It is an edge list only if nothing in it says otherwise.
 
+use spblock_core::phrase;
 use spblock_core::{Error, ErrorKind, Matrix, Result};
 
 use crate::edges::Reading;
@@ -7,6 +8,7 @@ use crate::notes::Notes;
 use crate::options::ReadOptions;
 use crate::read_as::ReadAs;
 use crate::sample::Sample;
+use crate::settings::READ_AS;
 use crate::source::malformed;
 use crate::text::Text;
 use crate::{adjacency, dimacs, edge_index, edges, libsvm, market, metis, octave, pajek, petsc};
@@ -77,8 +79,8 @@ fn read_forced(
     notes: &mut Notes,
 ) -> Result<Matrix> {
     if let Some(line) = market::find_banner(text).filter(|_| reading != ReadAs::MatrixMarket) {
-        let cause = format!("the Matrix Market banner is ignored under --read-as {reading}");
-        notes.warn(line, cause, "leave out --read-as to follow it");
+        let cause = phrase!["the Matrix Market banner is ignored under ", reading];
+        notes.warn(line, cause, phrase!["leave out ", READ_AS, " to follow it"]);
     }
     let sample = match reading {
         // A banner would pass for a comment, and `.smtx` has lines of any length.
@@ -105,8 +107,10 @@ fn read_sampled(
         ReadAs::Dense => table::read_sparse(text, sample, options, notes),
         ReadAs::MatrixMarket if market::is_next(text)? => market::read_sparse(text, options, notes),
         ReadAs::MatrixMarket => {
-            let remedy = "start the file with `%%MatrixMarket matrix coordinate real general` (or \
-                          `symmetric`), or pass --read-as counted";
+            let remedy = phrase![
+                "start the file with `%%MatrixMarket matrix coordinate real general` (or `symmetric`), or pass ",
+                ReadAs::Counted
+            ];
             Err(malformed("there is no Matrix Market banner", remedy).at_line(1))
         }
         ReadAs::Smtx => smtx::read(text, options, notes),

@@ -2,12 +2,14 @@
 //! of row offsets and a line of columns. They have no values.
 
 use spblock_core::matrix::entries::{Batches, assemble, ensure_room};
+use spblock_core::phrase;
 use spblock_core::{Matrix, Result};
 
 use crate::fields::{Fields, plain, quote};
 use crate::notes::Notes;
 use crate::numbers::count;
 use crate::options::{ReadOptions, TOO_LARGE};
+use crate::settings::READ_AS;
 use crate::source::malformed;
 use crate::text::{Text, split_line};
 
@@ -38,7 +40,9 @@ pub(crate) fn read(text: &mut Text, options: &ReadOptions, notes: &mut Notes) ->
     }
     let Some([rows, cols, nonzeros]) = text.peek_line()?.and_then(sizes) else {
         let cause = "the first line of a .smtx file must be `rows, cols, nonzeros`";
-        return Err(malformed(cause, "correct it, or leave out --read-as").at_line(text.line()));
+        return Err(
+            malformed(cause, phrase!["correct it, or leave out ", READ_AS]).at_line(text.line())
+        );
     };
     ensure_room(rows, cols, nonzeros, TOO_LARGE).map_err(|error| error.at_line(text.line()))?;
     text.skip_line()?;

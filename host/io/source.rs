@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
+use spblock_core::phrase::Phrase;
 use spblock_core::{Error, ErrorKind, Result};
 
 /// How much of a stream is looked at to tell its kind.
@@ -13,8 +14,16 @@ const MOST_LAYERS: usize = 3;
 
 /// Formats that users may bring and that we do not read: signature, name and remedy.
 const FOREIGN: &[(&[u8], &str, &str)] = &[
-    (b"\xfd7zXZ\0", "compressed with xz", "pipe it in: `xz -dc FILE | spblock info -`"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd", "pipe it in: `zstd -dc FILE | spblock info -`"),
+    (
+        b"\xfd7zXZ\0",
+        "compressed with xz",
+        "unpack it, or pipe it in: `xz -dc FILE | spblock info -`",
+    ),
+    (
+        b"\x28\xb5\x2f\xfd",
+        "compressed with zstd",
+        "unpack it, or pipe it in: `zstd -dc FILE | spblock info -`",
+    ),
     (b"7z\xbc\xaf\x27\x1c", "a 7-Zip archive", "unpack it and name the matrix inside"),
     (b"MATLAB 5.0 MAT", "a MATLAB file", "save or download the matrix as Matrix Market"),
     (b"MATLAB 7.3 MAT", "a MATLAB file", "save or download the matrix as Matrix Market"),
@@ -110,7 +119,7 @@ pub(crate) fn with_stream<'a, T>(
     Source::new(stream).and_then(|source| read(source, name)).map_err(|error| error.in_file(name))
 }
 
-pub(crate) fn malformed(cause: impl Into<String>, remedy: impl Into<String>) -> Error {
+pub(crate) fn malformed(cause: impl Into<Phrase>, remedy: impl Into<Phrase>) -> Error {
     Error::new(ErrorKind::Malformed, cause, remedy)
 }
 

@@ -3,9 +3,11 @@
 use ndarray::Array2;
 use spblock_core::matrix::entries::{Batches, Entry, assemble};
 use spblock_core::matrix::{check_dimensions, for_each_entry};
+use spblock_core::phrase;
 use spblock_core::{Element, Error, ErrorKind, Matrix, Precision, Result, memory};
 
 use crate::options::TOO_LARGE;
+use crate::settings::PATTERN;
 
 /// A dense matrix that is being read, and rounded to `T`.
 pub(crate) struct Narrowed<T> {
@@ -69,8 +71,8 @@ impl<T: Element> Narrowed<T> {
 
 pub(crate) fn complex_refused(sparse: bool) -> Error {
     let remedy = match sparse {
-        true => "pass --pattern to read the positions alone",
-        false => "save the real and the imaginary part as matrices of their own",
+        true => phrase!["pass ", PATTERN, " to read the positions alone"],
+        false => "save the real and the imaginary part as matrices of their own".into(),
     };
     let cause = "the values are complex, and spblock multiplies real matrices";
     Error::new(ErrorKind::Unsupported, cause, remedy)

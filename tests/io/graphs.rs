@@ -131,6 +131,21 @@ fn what_has_two_readings_is_refused_with_the_names_of_both() {
 }
 
 #[test]
+fn counts_above_the_entries_are_not_called_an_adjacency_list() {
+    for (counts, entries, remedy) in [
+        ("2\n4\n3\n", "1 1 2\n1 4 1\n2 3 5\n", "--shape 2x4"),
+        ("3\n", "1 1 2\n2 3 5\n4 1 1\n", "remove this line"),
+        ("3\n", "4 1 2\n5 3 5\n6 1 1\n", "remove this line"),
+        ("9\n2\n", "1 2\n3 4\n", "--shape 9x9"),
+        ("3 4\n", "1 1 2\n2 4 5\n4 1 1\n", "--read-as counted"),
+        ("", "1 1 2\n1 4 1\n2\n", "cut off"),
+    ] {
+        let error = refusal(read(format!("{counts}{entries}")), &[remedy]);
+        assert!(!error.to_string().contains("adjacency"), "{error}");
+    }
+}
+
+#[test]
 fn small_edge_lists_are_not_taken_for_anything_else() {
     for (text, entries) in [
         ("2 1\n1 2\n", 2),

@@ -45,6 +45,23 @@ fn the_rows_that_are_needed_settle_whether_numbers_are_a_header() {
 }
 
 #[test]
+fn a_first_row_with_a_missing_value_is_no_header() {
+    for (text, line, cell) in [
+        ("NA,2,3\n4,5,6\n7,8,9\n", 1, "cell 1"),
+        ("NA,1,2\n1,5,6\n2,7,8\n", 1, "cell 1"),
+        ("NA 2.5\n4 5\n", 1, "cell 1"),
+        ("1,NA,NA\n4,5,6\n7,8,9\n", 1, "cell 2"),
+        ("NA\n1\n2\n", 1, "cell 1"),
+        ("null,None\n1,2\n3,4\n", 1, "cell 1"),
+        ("a,b\nNA,NA\n1,2\n3,4\n", 2, "cell 1"),
+        (",a,b\nx,NA,NA\ny,1,2\nz,3,4\n", 2, "cell 2"),
+    ] {
+        assert_eq!(refusal(dense(text), &[cell, "is not a number"]).line(), Some(line), "{text}");
+    }
+    assert_eq!(dense("EU,NA\n5,6\n7,8\n").unwrap(), array![[5.0, 6.0], [7.0, 8.0]]);
+}
+
+#[test]
 fn faults_in_tables() {
     let cases: [(&str, u64, &[&str]); 12] = [
         ("1,2\n3\n", 2, &["1 cells", "line 1 has 2"]),

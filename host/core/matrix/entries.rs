@@ -8,6 +8,7 @@ use std::mem::take;
 use rayon::prelude::*;
 
 use super::check_dimensions;
+use crate::phrase::Phrase;
 use crate::{Error, ErrorKind, Matrix, Result, memory};
 
 /// A row's offset, the plan's copy of it, and its place in a grouping: a matrix that could be
@@ -31,16 +32,27 @@ pub struct Entry {
 }
 
 /// Fails unless a matrix can be assembled from `entries` entries that are yet to be made.
-pub fn ensure_room(rows: u128, cols: u128, entries: u128, remedy: &str) -> Result<()> {
+pub fn ensure_room(rows: u128, cols: u128, entries: u128, remedy: impl Into<Phrase>) -> Result<()> {
     ensure(rows, cols, entries, size_of::<Entry>() as u128 + BYTES_PER_NONZERO, remedy)
 }
 
 /// As [`ensure_room`], for entries that are in memory already.
-pub fn ensure_assembly(rows: u128, cols: u128, entries: u128, remedy: &str) -> Result<()> {
+pub fn ensure_assembly(
+    rows: u128,
+    cols: u128,
+    entries: u128,
+    remedy: impl Into<Phrase>,
+) -> Result<()> {
     ensure(rows, cols, entries, BYTES_PER_NONZERO, remedy)
 }
 
-fn ensure(rows: u128, cols: u128, entries: u128, bytes_each: u128, remedy: &str) -> Result<()> {
+fn ensure(
+    rows: u128,
+    cols: u128,
+    entries: u128,
+    bytes_each: u128,
+    remedy: impl Into<Phrase>,
+) -> Result<()> {
     let bytes =
         rows.saturating_mul(BYTES_PER_ROW).saturating_add(entries.saturating_mul(bytes_each));
     let noun = if entries == 1 { "entry" } else { "entries" };

@@ -2,6 +2,7 @@
 
 mod copy;
 pub mod entries;
+pub mod range;
 pub mod stored;
 
 use std::ops::{Deref, Range};
@@ -164,7 +165,7 @@ impl<T: Element> Csr<T> {
     }
 
     fn gathered(a: &impl SparseMatrix) -> Result<Self> {
-        check_range::<T>(a)?;
+        range::check::<T>(a)?;
         let (sparsity, values) =
             gather(a, |value| Some(T::nearest(value)).filter(|v| !v.is_zero()))?;
         Ok(Self { sparsity, values })
@@ -286,42 +287,4 @@ pub fn check_factors(a: (usize, usize), x: (usize, usize), y: (usize, usize)) ->
     let cause = format!("A is {a_is}, X is {x_is} and Y is {y_is}");
     let remedy = format!("give an X of {} rows and a Y of {}, with equal columns", a.0, a.1);
     Err(Error::new(ErrorKind::Shape, cause, remedy))
-}
-
-fn check_range<T: Element>(a: &impl SparseMatrix) -> Result<()> {
-    let refuse = |what: String| {
-        let cause = format!("{what} for {} (rows and columns count from 1)", T::PRECISION);
-        Err(Error::new(ErrorKind::Range, cause, "use precision f64, or scale the matrix"))
-    };
-    let (mut too_large, mut tiny) = (None, std::collections::BTreeMap::new());
-    if T::PRECISION == crate::Precision::F64 {
-        return Ok(());
-    }
-    for_each_entry(a, |row, column, value| {
-        if value.is_finite() && T::nearest(value).as_f64().is_infinite() {
-            too_large.get_or_insert((row + 1, column + 1, value));
-        } else if value != 0.0 && value.abs() < T::MIN_NORMAL && T::nearest(value).as_f64() != value
-        {
-            tiny.insert(row, value);
-        }
-    });
-    if let Some((row, column, value)) = too_large {
-        return refuse(format!(
-            "the value {value:e} in row {row}, column {column} of A is too large"
-        ));
-    }
-    // Beside a normal value of its row, the rounding of a tiny one is within the error bound.
-    if !tiny.is_empty() {
-        for_each_entry(a, |row, _, value| {
-            if value.abs() >= T::MIN_NORMAL {
-                tiny.remove(&row);
-            }
-        });
-    }
-    match tiny.first_key_value() {
-        Some((row, value)) => {
-            refuse(format!("all values in row {} of A, such as {value:e}, are too small", row + 1))
-        }
-        None => Ok(()),
-    }
 }

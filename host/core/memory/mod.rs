@@ -7,6 +7,7 @@ use std::path::Path;
 
 use ndarray::{Array1, Array2, Axis, Slice};
 
+use crate::phrase::Phrase;
 use crate::{Element, Error, ErrorKind, Result};
 
 /// Smaller requests are granted without asking the system, which takes a tenth of a millisecond.
@@ -34,7 +35,7 @@ impl fmt::Display for Bytes {
 }
 
 /// Fails unless `bytes` more can be allocated. The message reads "`what` needs ...; `remedy`".
-pub fn ensure(bytes: u128, what: impl fmt::Display, remedy: &str) -> Result<()> {
+pub fn ensure(bytes: u128, what: impl fmt::Display, remedy: impl Into<Phrase>) -> Result<()> {
     if bytes <= NEGLIGIBLE {
         return Ok(());
     }

@@ -1,12 +1,14 @@
 //! What the comments above an edge list say about it, in the words of KONECT and SNAP.
 
 use spblock_core::Matrix;
+use spblock_core::phrase;
 
 use crate::graph::mirror::first_asymmetry;
 use crate::graph::{Count, Size, Stated};
 use crate::notes::Notes;
 use crate::numbers::count;
 use crate::sample::{Line, Sample};
+use crate::settings::SYMMETRIZE;
 
 /// KONECT's kinds of weight. Those in the first list allow several edges between two nodes.
 const MULTIPLE_EDGES: [&str; 5] =
@@ -122,6 +124,6 @@ pub(super) fn warn_if_called_undirected(sample: &Sample, matrix: &Matrix, notes:
         && first_asymmetry(matrix).is_some()
     {
         let cause = "this line speaks of an undirected graph, but the edges are read as directed";
-        notes.warn(line.number, cause, "pass --symmetrize if they are undirected");
+        notes.warn(line.number, cause, phrase!["pass ", SYMMETRIZE, " if they are undirected"]);
     }
 }

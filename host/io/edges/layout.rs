@@ -1,6 +1,7 @@
 //! Which of an edge's fields are the row, the column and the weight.
 
 use spblock_core::Result;
+use spblock_core::phrase;
 
 use super::header::Header;
 use super::preamble::{Preamble, judge_headings};
@@ -9,7 +10,9 @@ use crate::fields::Fields;
 use crate::notes::Notes;
 use crate::numbers::is_number;
 use crate::options::ReadOptions;
+use crate::read_as::ReadAs;
 use crate::sample::Line;
+use crate::settings::PATTERN;
 use crate::source::malformed;
 
 /// How the lines of an edge list are laid out, judged by its header and its first edges.
@@ -142,7 +145,11 @@ impl Layout {
         if let (None, Some(date), false) = (self.weight, date, options.pattern || gephi) {
             let cause =
                 format!("{} is not taken for a weight, so each edge counts 1", header.name(date));
-            notes.warn(line, cause, "call it `weight` if it is one, or else pass --pattern");
+            notes.warn(
+                line,
+                cause,
+                phrase!["call it `weight` if it is one, or else pass ", PATTERN],
+            );
         }
         // Between tabs a cell may be empty or hold blanks, which matters only among other columns.
         if header.separator != Some('\t') || self.fields > 3 || !self.is_usual() {
@@ -194,8 +201,11 @@ fn fit(
     let is_header = named.is_some_and(|[row, column]| row.abs_diff(column) == 1);
     if is_header && !plain && fields > 3 && header.weight(&[]).is_some_and(|place| place != 2) {
         let cause = format!("this line has {} names for {fields} fields", header.len());
-        let remedy = "put quotes around names of several words, or pass --read-as edges to read \
-                      the first three fields";
+        let remedy = phrase![
+            "put quotes around names of several words, or pass ",
+            ReadAs::Edges,
+            " to read the first three fields"
+        ];
         return Err(malformed(cause, remedy).at_line(line.number));
     }
     Ok(false)

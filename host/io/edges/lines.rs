@@ -2,12 +2,15 @@
 
 use spblock_core::Result;
 use spblock_core::matrix::entries::Entry;
+use spblock_core::phrase;
+use spblock_core::phrase::Phrase;
 
 use super::attributes;
 use super::layout::Layout;
 use crate::fields::{Fields, plain, quote};
 use crate::graph::Edges;
 use crate::numbers::{Quick, Spellings, id, is_number};
+use crate::read_as::ReadAs;
 use crate::source::malformed;
 use crate::text::split_line;
 
@@ -48,6 +51,7 @@ pub(super) struct Parser<'a> {
     pub pattern: bool,
     /// Whether nothing vouches for the first line being an edge.
     pub may_be_sizes: bool,
+    pub may_be_adjacency_list: bool,
 }
 
 impl Parser<'_> {
@@ -128,9 +132,8 @@ impl Parser<'_> {
             0 => return Ok(None),
             1 if is_number(fields.get(0)) => {
                 let cause = format!("{} is one number, and an edge needs two ids", quote(text));
-                let remedy = "write `row col [weight]`, or fetch the file again if it is cut off, \
-                              or pass --read-as adjacency for an adjacency list";
-                return Err(malformed(cause, remedy));
+                let remedy = "write `row col [weight]`, or fetch the file again if it is cut off";
+                return Err(malformed(cause, self.or_adjacency(remedy.into())));
             }
             _ => {}
         }
@@ -194,10 +197,21 @@ impl Parser<'_> {
         let (here, there) = if weighted { ("a", "none") } else { ("no", "one") };
         let first = layout.first_line;
         let cause = format!("{} has {here} weight, and line {first} has {there}", quote(text));
-        let remedy = format!(
-            "give every edge a weight or none; if line {first} holds sizes, put a Matrix Market \
-             banner above it or pass --read-as counted; for an adjacency list, --read-as adjacency"
-        );
-        Err(malformed(cause, remedy))
+        let remedy = phrase![
+            format!(
+                "give every edge a weight or none; if line {first} holds sizes, put a Matrix \
+                 Market banner above it or pass "
+            ),
+            ReadAs::Counted
+        ];
+        Err(malformed(cause, self.or_adjacency(remedy)))
+    }
+
+    /// That reading takes any whole numbers, so it is advised only where it may be right.
+    fn or_adjacency(&self, remedy: Phrase) -> Phrase {
+        match self.may_be_adjacency_list {
+            true => phrase![remedy, "; for an adjacency list, pass ", ReadAs::Adjacency],
+            false => remedy,
+        }
     }
 }

@@ -8,12 +8,16 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 use spblock_core::Result;
+use spblock_core::phrase;
+use spblock_core::phrase::Phrase;
 
 use super::layout::Layout;
+use super::sizes;
 use crate::adjacency;
 use crate::fields::Fields;
 use crate::numbers::{is_default_header, is_unix_time, number};
-use crate::sample::Line;
+use crate::read_as::ReadAs;
+use crate::sample::{Line, all_differ};
 use crate::source::malformed;
 
 /// `lines` are the first edges, or all of them if they are `complete`.
@@ -28,15 +32,14 @@ pub(super) fn refuse(lines: &[Line], complete: bool, layout: &Layout) -> Result<
         return Ok(());
     };
     let (grid, line) = (Grid { width: rows[0].len(), rows, complete }, layout.first_line);
-    let doubt = |cause: &str, remedy: &str| Err(malformed(cause, remedy).at_line(line));
+    let doubt = |cause: &str, remedy: Phrase| Err(malformed(cause, remedy).at_line(line));
     if grid.width < 2 && grid.rows.len() < 3 || grid.has_times() {
         return Ok(());
     }
     if grid.rows.iter().any(|row| row.len() != grid.width) {
         // Pairs below a line of three are refused later, as what may be Matrix Market.
         let has_sizes = grid.width == 3 && grid.rows[1..].iter().all(|row| row.len() == 2);
-        let is_list =
-            grid.rows.len() > 2 && !has_sizes && grid.cells().all(is_id) && grid.all_differ(0);
+        let is_list = grid.rows.len() > 2 && !has_sizes && may_be_adjacency_list(lines);
         let why = "the lines differ in length and each starts with another node";
         return if is_list { Err(adjacency::refusal(why, line)) } else { Ok(()) };
     }
@@ -48,29 +51,56 @@ pub(super) fn refuse(lines: &[Line], complete: bool, layout: &Layout) -> Result<
             "two lines of {} whole numbers may be an edge_index or a dense table",
             grid.width
         );
-        return doubt(&cause, "pass --read-as edges for an edge_index, or --read-as dense");
+        return doubt(
+            &cause,
+            phrase!["pass ", ReadAs::Edges, " for an edge_index, or ", ReadAs::Dense],
+        );
     }
     if grid.is_adjacency_list() {
         return Err(adjacency::refusal("each node starts a line, and all numbers are nodes", line));
     }
     if !layout.has_header && has_pandas_names(&fields) && lines[0].text.contains([',', ';', '\t']) {
         let cause = "this line may be an edge, or the names that pandas gives to columns";
-        let remedy = "name the columns `row`, `col` and `weight`, or pass --read-as edges if it is \
-                      an edge, or --read-as dense if it heads a dense table";
+        let remedy = phrase![
+            "name the columns `row`, `col` and `weight`, or pass ",
+            ReadAs::Edges,
+            " if it is an edge, or ",
+            ReadAs::Dense,
+            " if it heads a dense table"
+        ];
         return doubt(cause, remedy);
     }
     if grid.is_table() {
         let cause = format!("lines of {} numbers may be a dense table, or edges", grid.width);
-        let remedy = "pass --read-as dense, or --read-as edges to read `row col weight` from each";
+        let remedy = phrase![
+            "pass ",
+            ReadAs::Dense,
+            ", or ",
+            ReadAs::Edges,
+            " to read `row col weight` from each"
+        ];
         return doubt(&cause, remedy);
     }
     if grid.has_line_numbers() {
         let cause = "the first column may be the row, or only number the lines";
-        let remedy = "name the columns in a header such as `id,row,col`, or pass --read-as edges \
-                      if it is the row, or --read-as adjacency if the others are its neighbours";
+        let remedy = phrase![
+            "name the columns in a header such as `id,row,col`, or pass ",
+            ReadAs::Edges,
+            " if it is the row, or ",
+            ReadAs::Adjacency,
+            " if the others are its neighbours"
+        ];
         return doubt(cause, remedy);
     }
     Ok(())
+}
+
+/// Whether reading these lines as an adjacency list could be right, and so may be advised.
+pub(super) fn may_be_adjacency_list(lines: &[Line]) -> bool {
+    let has_only_ids = |line: &Line| line.fields().iter().all(|id| number(id).is_some_and(is_id));
+    lines.iter().all(has_only_ids)
+        && all_differ(lines.iter().map(|line| line.fields().get(0)))
+        && sizes::headings(lines).is_none()
 }
 
 /// Whether the first line is `0,1,2`, and unlike the rest: a column below it has only numbers with

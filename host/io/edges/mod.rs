@@ -10,6 +10,7 @@ mod preamble;
 mod serials;
 mod sizes;
 
+use spblock_core::phrase;
 use spblock_core::{Matrix, Result};
 
 pub(crate) use self::comments::is_declared_by;
@@ -20,7 +21,9 @@ use crate::graph::{Count, Edges, Stated};
 use crate::notes::Notes;
 use crate::numbers::is_unix_time;
 use crate::options::ReadOptions;
+use crate::read_as::ReadAs;
 use crate::sample::Sample;
+use crate::settings::PATTERN;
 use crate::source::malformed;
 use crate::text::Text;
 
@@ -67,6 +70,9 @@ pub(crate) fn read(
     if preamble.edges.is_empty() {
         return Edges::default().into_matrix(&stated, options, notes);
     }
+    if careful && !counted {
+        sizes::refuse_lone_counts(preamble.edges)?;
+    }
     let layout = Layout::of(&preamble, sample.comments.last(), plain, options, notes)?;
     if careful && !counted {
         lookalikes::refuse(preamble.edges, sample.complete, &layout)?;
@@ -79,6 +85,7 @@ pub(crate) fn read(
         layout: &layout,
         pattern: options.pattern,
         may_be_sizes: may_be_sizes && counts_only,
+        may_be_adjacency_list: !counted && lookalikes::may_be_adjacency_list(preamble.edges),
     };
     text.skip_to(layout.first_line + 1)?;
     let first_line = format!("{}\n", preamble.edges[0].text);
@@ -129,7 +136,11 @@ fn check_weights(layout: &Layout, weights: &Weights, notes: &mut Notes) -> Resul
     let (least, most) = weights.range;
     if !layout.named_weight && is_unix_time(least) && is_unix_time(most) && most < 10.0 * least {
         let cause = format!("the weights look like Unix times ({least} to {most})");
-        notes.warn(layout.first_line, cause, "pass --pattern to give every edge the value 1");
+        notes.warn(
+            layout.first_line,
+            cause,
+            phrase!["pass ", PATTERN, " to give every edge the value 1"],
+        );
     }
     let names_what_follows = layout.has_header && place + 1 < layout.fields;
     if let (Some(split), Some(whole), false) = (weights.split, weights.last, names_what_follows) {
@@ -148,8 +159,10 @@ fn check_weights(layout: &Layout, weights: &Weights, notes: &mut Notes) -> Resul
     let after_indices = layout.fields - 1 - layout.indices[0].max(layout.indices[1]);
     if after_indices > 1 + usual && !layout.named_weight {
         let cause = format!("lines have {} fields, of which only three are read", layout.fields);
-        let remedy = "name the columns `row`, `col` and `weight` in a header, or if the file is \
-                      a dense table, pass --read-as dense";
+        let remedy = phrase![
+            "name the columns `row`, `col` and `weight` in a header, or if the file is a dense table, pass ",
+            ReadAs::Dense
+        ];
         notes.warn(layout.first_line, cause, remedy);
     }
     Ok(())

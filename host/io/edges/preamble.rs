@@ -1,11 +1,13 @@
 //! What stands above the first edge: titles, and the names of the columns.
 
+use spblock_core::phrase;
 use spblock_core::{Error, Result};
 
 use super::header::Header;
 use crate::fields::{Fields, is_unnamed, quote};
 use crate::notes::Notes;
 use crate::numbers::{is_default_header, is_number};
+use crate::read_as::ReadAs;
 use crate::sample::{Line, MOST_HEADINGS, is_title};
 use crate::source::malformed;
 
@@ -64,8 +66,11 @@ fn has_ids_further_on(heading: &Line, line: &Line) -> bool {
 
 fn not_an_edge(line: &Line) -> Error {
     let cause = format!("{} has names or other text in place of numeric ids", quote(&line.text));
-    let remedy = "number the nodes from 0 or 1, and start comments with #, or pass --read-as dense \
-                  for a dense table with labels";
+    let remedy = phrase![
+        "number the nodes from 0 or 1, and start comments with #, or pass ",
+        ReadAs::Dense,
+        " for a dense table with labels"
+    ];
     malformed(cause, remedy).at_line(line.number)
 }
 

@@ -1,10 +1,12 @@
 //! Columns that only number the lines of an edge list, as pandas and R write them.
 
+use spblock_core::phrase;
 use spblock_core::{Error, Result};
 
 use super::header::Header;
 use crate::fields::Fields;
 use crate::numbers::{count, counts_lines, is_number};
+use crate::read_as::ReadAs;
 use crate::sample::all_differ;
 use crate::source::malformed;
 
@@ -42,7 +44,10 @@ pub(super) fn lacks_first_name(header: &Header, rows: &[Fields], quoted: bool) -
 pub(super) fn short_header() -> Error {
     let cause = "this line has a name fewer than the edges have fields, so their first may be the \
                  row or, as R writes it, only the number of the line";
-    malformed(cause, "name every column, or pass --read-as edges to take it as the row")
+    malformed(
+        cause,
+        phrase!["name every column, or pass ", ReadAs::Edges, " to take it as the row"],
+    )
 }
 
 /// How many of the first columns only number the lines.
@@ -59,8 +64,11 @@ pub(super) fn serial_columns(header: &Header, rows: &[Fields], plain: bool) -> R
         Some(place) if plain => Ok(place),
         Some(place) => {
             let cause = format!("{} may be the row, or only number the edges", header.name(place));
-            let remedy = "name the columns `row`, `col` and `weight`, or pass --read-as edges if \
-                          it is the row";
+            let remedy = phrase![
+                "name the columns `row`, `col` and `weight`, or pass ",
+                ReadAs::Edges,
+                " if it is the row"
+            ];
             Err(malformed(cause, remedy))
         }
     }

@@ -3,6 +3,7 @@
 
 use spblock_core::Result;
 use spblock_core::matrix::entries::Entry;
+use spblock_core::phrase;
 
 use super::layout::Layout;
 use crate::fields::quote;
@@ -10,7 +11,9 @@ use crate::graph::{Count, Edges, Extent, Size, Stated};
 use crate::notes::Notes;
 use crate::numbers::count;
 use crate::options::ReadOptions;
+use crate::read_as::ReadAs;
 use crate::sample::Line;
+use crate::settings::shape;
 use crate::source::malformed;
 
 /// The first numbers of a line, if they are all counts.
@@ -31,6 +34,40 @@ pub(super) fn are_first(lines: &[Line]) -> bool {
     // The last line may be cut off.
     let whole = &rest[..(rest.len() - 1).max(1)];
     whole.iter().all(|line| line.fields().count() > 2 && is_inside(line))
+}
+
+/// The first lines, if they are short ones above entries of one length, and so more likely counts
+/// than the first nodes of an adjacency list.
+pub(super) fn headings(lines: &[Line]) -> Option<&[Line]> {
+    let width = lines.get(3).or(lines.last())?.fields().count();
+    let short = lines.iter().take_while(|line| line.fields().count() < width).count();
+    let (above, entries) = lines.split_at(short);
+    let last = counts(above.last()?)?;
+    let rises = lines.iter().map(|line| count(line.fields().get(0))).is_sorted_by(|a, b| a < b);
+    let are_alike = width <= 4 && entries.iter().all(|line| line.fields().count() == width);
+    (are_alike && (!rises || last.contains(&(entries.len() as u128)))).then_some(above)
+}
+
+/// Refuses a file that starts with counts on lines of their own, as UCI's bags of words do. No
+/// reading takes those, since nothing tells what they count.
+pub(super) fn refuse_lone_counts(lines: &[Line]) -> Result<()> {
+    let lone = |line| counts(line).filter(|numbers| numbers.len() == 1).map(|numbers| numbers[0]);
+    let numbers: Option<Vec<_>> =
+        headings(lines).and_then(|above| above.iter().map(lone).collect());
+    let remedy = match numbers.as_deref() {
+        Some(&[rows, cols, _]) => phrase![
+            "remove the three lines, and if they count rows, columns and entries, pass ",
+            shape(rows, cols)
+        ],
+        Some(&[nodes, ref more @ ..]) => phrase![
+            if more.is_empty() { "remove this line" } else { "remove both lines" },
+            format!(", and if {nodes} counts the nodes, pass "),
+            shape(nodes, nodes)
+        ],
+        _ => return Ok(()),
+    };
+    let cause = "the file starts with one number a line, which may count what follows";
+    Err(malformed(cause, remedy).at_line(lines[0].number))
 }
 
 /// Takes `first` for the sizes.
@@ -69,13 +106,24 @@ pub(super) fn refuse_if_first(lines: &[Line], rest: &Extent, commented: bool) ->
                     "{shown} looks like the size line of a Matrix Market file without its \
                  banner, and {others} entries follow"
                 ),
-                "put `%%MatrixMarket matrix coordinate real general` (or `symmetric`) above it, or \
-             pass --read-as counted, or --read-as edges if it is an edge",
+                phrase![
+                    "put `%%MatrixMarket matrix coordinate real general` (or `symmetric`) above it, or pass ",
+                    ReadAs::Counted,
+                    ", or ",
+                    ReadAs::Edges,
+                    " if it is an edge"
+                ],
             )
         }
         Some(&[nodes, edges]) if !rises && may_be_counts(nodes, edges, rest, falls) => (
             format!("{shown} may be an edge, or count the nodes and edges ({others} follow)"),
-            "pass --read-as counted if it counts them, or --read-as edges if it is an edge",
+            phrase![
+                "pass ",
+                ReadAs::Counted,
+                " if it counts them, or ",
+                ReadAs::Edges,
+                " if it is an edge"
+            ],
         ),
         _ => return Ok(()),
     };
@@ -124,7 +172,11 @@ pub(super) fn follow_zero_entry(
     }
     if layout.fields > 3 {
         let cause = "this may be the complex form of spconvert, `row col real imaginary`";
-        let remedy = "save it as Matrix Market, or pass --read-as edges to read the third field";
+        let remedy = phrase![
+            "save it as Matrix Market, or pass ",
+            ReadAs::Edges,
+            " to read the third field"
+        ];
         return Err(malformed(cause, remedy).at_line(line));
     }
     notes.find(format!("the entry `{rows} {cols} 0` gives the shape, as it does for spconvert"));

@@ -3,16 +3,20 @@
 use rayon::prelude::*;
 use spblock_core::matrix::entries::{Batches, assemble, ensure_room};
 use spblock_core::matrix::for_each_entry;
+use spblock_core::phrase;
+use spblock_core::phrase::Phrase;
 use spblock_core::{Error, ErrorKind, Matrix, Result, memory};
 
 use crate::notes::Notes;
 use crate::options::ReadOptions;
+use crate::read_as::ReadAs;
+use crate::settings::{PATTERN, SHAPE, SYMMETRIZE};
 use crate::source::malformed;
 
 /// Adds the mirror of each entry whose mirror is absent.
 pub(crate) fn symmetrized(matrix: &Matrix) -> Result<Matrix> {
-    let remedy = "leave out --symmetrize";
-    let mut batches = room_for_mirrors(matrix, remedy, remedy)?;
+    let remedy = phrase!["leave out ", SYMMETRIZE];
+    let mut batches = room_for_mirrors(matrix, remedy.clone(), remedy)?;
     for_each_entry(matrix, |row, column, value| {
         batches.push(row, column, value);
         if matrix.get(column, row).is_none() {
@@ -30,8 +34,9 @@ pub(super) fn undirected(
     options: &ReadOptions,
     notes: &mut Notes,
 ) -> Result<(Batches, u64)> {
-    let remedy = "leave out --shape, or pass --read-as edges to take the edges as directed";
-    let mut batches = room_for_mirrors(listed, remedy, memory::SMALLER_MATRIX)?;
+    let remedy =
+        phrase!["leave out ", SHAPE, ", or pass ", ReadAs::Edges, " to take the edges as directed"];
+    let mut batches = room_for_mirrors(listed, remedy, memory::SMALLER_MATRIX.into())?;
     let (mut above, mut below) = (false, false);
     for_each_entry(listed, |row, column, _| {
         (above, below) = (above || row < column, below || row > column);
@@ -55,8 +60,13 @@ pub(super) fn undirected(
             "the graph is undirected, but the edge between nodes {row} and {column} (from 1) has \
              the weight {value:?} one way and {other:?} the other"
         );
-        let remedy = "list it once, or pass --pattern to ignore the weights, or --read-as edges to \
-                      take the edges as directed";
+        let remedy = phrase![
+            "list it once, or pass ",
+            PATTERN,
+            " to ignore the weights, or ",
+            ReadAs::Edges,
+            " to take the edges as directed"
+        ];
         return Err(malformed(cause, remedy));
     }
     if both_ways > 0 && !parallel {
@@ -79,7 +89,7 @@ fn same(left: f64, right: f64) -> bool {
     left == right || (left.is_nan() && right.is_nan())
 }
 
-fn room_for_mirrors(matrix: &Matrix, if_oblong: &str, if_large: &str) -> Result<Batches> {
+fn room_for_mirrors(matrix: &Matrix, if_oblong: Phrase, if_large: Phrase) -> Result<Batches> {
     let (rows, cols) = matrix.shape();
     if rows != cols {
         let cause = format!("a {rows} x {cols} matrix is not square, so it cannot be symmetric");

@@ -2,10 +2,14 @@
 
 use spblock_core::Result;
 use spblock_core::matrix::entries::ensure_assembly;
+use spblock_core::phrase;
+use spblock_core::phrase::Phrase;
 
 use super::Extent;
 use crate::notes::Notes;
 use crate::options::{ReadOptions, TOO_LARGE};
+use crate::read_as::ReadAs;
+use crate::settings::{BASE, BASE_0, SHAPE};
 use crate::source::malformed;
 
 /// By default a file states nothing.
@@ -53,8 +57,12 @@ impl Count {
 
     fn cut_off(self, found: impl std::fmt::Display) -> spblock_core::Error {
         let remedy = match self.binding {
-            true => "fetch the file again if it is cut off, or else correct this line",
-            false => "fetch the file again if it is cut off, or pass --read-as edges to read it so",
+            true => "fetch the file again if it is cut off, or else correct this line".into(),
+            false => phrase![
+                "fetch the file again if it is cut off, or pass ",
+                ReadAs::Edges,
+                " to read it so"
+            ],
         };
         malformed(self.mismatch(found), remedy).at_line(self.line)
     }
@@ -102,10 +110,15 @@ impl Stated {
         let (base, why) = match (options.base.map(|base| base as u32).or(self.base), extent.zero) {
             (Some(1), Some(line)) => {
                 let (who, remedy) = match options.base {
-                    Some(_) => ("--base says", "pass --base 0, or leave it out"),
-                    None => ("the format says", "pass --base 0 if the whole file counts from 0"),
+                    Some(_) => {
+                        (phrase![BASE, " says"], phrase!["pass ", BASE_0, ", or leave it out"])
+                    }
+                    None => (
+                        "the format says".into(),
+                        phrase!["pass ", BASE_0, " if the whole file counts from 0"],
+                    ),
                 };
-                let cause = format!("an index is 0, but {who} that they start at 1");
+                let cause = phrase!["an index is 0, but ", who, " that they start at 1"];
                 return Err(malformed(cause, remedy).at_line(line));
             }
             (Some(base), _) => return Ok(base),
@@ -128,8 +141,9 @@ impl Stated {
             false => (0, 1),
         });
         let (most, line_of_most) = needed[0].max(needed[1]);
-        let ensure = |rows, cols, remedy| ensure_assembly(rows, cols, extent.edges.into(), remedy);
-        let hold_within = |rows: u128, cols: u128, remedy: &str| {
+        let ensure =
+            |rows, cols, remedy: Phrase| ensure_assembly(rows, cols, extent.edges.into(), remedy);
+        let hold_within = |rows: u128, cols: u128, remedy: Phrase| {
             let sizes = [(rows, "row"), (cols, "column")];
             for ((needed, line), (size, axis)) in needed.into_iter().zip(sizes) {
                 if needed > size {
@@ -145,22 +159,26 @@ impl Stated {
         };
         let (rows, cols) = match (self.size, options.shape) {
             (Size::Exactly { rows, cols, line }, _) => {
-                hold_within(rows, cols, &format!("correct it, or the sizes on line {line}"))?;
-                ensure(rows, cols, TOO_LARGE).map_err(|error| error.at_line(line))?;
+                hold_within(rows, cols, format!("correct it, or the sizes on line {line}").into())?;
+                ensure(rows, cols, TOO_LARGE.into()).map_err(|error| error.at_line(line))?;
                 (rows, cols)
             }
             (_, Some((rows, cols))) => {
                 let (rows, cols) = (rows as u128, cols as u128);
-                hold_within(rows, cols, "correct --shape or --base")?;
-                ensure(rows, cols, "check --shape")?;
+                hold_within(rows, cols, phrase!["correct ", SHAPE, " or ", BASE])?;
+                ensure(rows, cols, phrase!["check ", SHAPE])?;
                 (rows, cols)
             }
             (Size::AtLeast(nodes), None) if nodes >= most => {
-                ensure(nodes, nodes, TOO_LARGE)?;
+                ensure(nodes, nodes, TOO_LARGE.into())?;
                 (nodes, nodes)
             }
             (_, None) if !extent.any => {
-                let remedy = "check the step that made it, or pass --shape for a matrix of zeros";
+                let remedy = phrase![
+                    "check the step that made it, or pass ",
+                    SHAPE,
+                    " for a matrix of zeros"
+                ];
                 return Err(malformed("the file has no entries", remedy));
             }
             (size, None) => {
@@ -169,7 +187,7 @@ impl Stated {
                     _ => (most, most, "square"),
                 };
                 let remedy = "number the nodes without gaps, since the largest id sets the size";
-                ensure(rows, cols, remedy).map_err(|error| error.at_line(line_of_most))?;
+                ensure(rows, cols, remedy.into()).map_err(|error| error.at_line(line_of_most))?;
                 notes.assume(format!("the matrix is {kind}, {rows} x {cols} (--shape sets this)"));
                 (rows, cols)
             }

@@ -1,6 +1,7 @@
 //! The body of a `coordinate` file: one entry a line.
 
 use spblock_core::matrix::entries::{Entry, assemble};
+use spblock_core::phrase;
 use spblock_core::{Matrix, Result};
 
 use super::header::{Field, Header, Symmetry};
@@ -8,6 +9,7 @@ use crate::fields::{Fields, plain, quote};
 use crate::notes::Notes;
 use crate::numbers::{Quick, Spellings, is_number, whole};
 use crate::options::ReadOptions;
+use crate::settings::{BASE_0, PATTERN};
 use crate::source::malformed;
 use crate::text::{Text, split_line};
 use crate::values::{complex_entries, complex_pattern};
@@ -168,8 +170,12 @@ impl Parser<'_> {
             let cause =
                 format!("{} has {found} fields, and the banner calls for {expected}", quote(text));
             let remedy = match found < expected {
-                true => "complete the line, or fetch the file again if it is cut off",
-                false => "mend the line or the banner, or pass --pattern to ignore the values",
+                true => "complete the line, or fetch the file again if it is cut off".into(),
+                false => phrase![
+                    "mend the line or the banner, or pass ",
+                    PATTERN,
+                    " to ignore the values"
+                ],
             };
             return Err(malformed(cause, remedy));
         }
@@ -194,7 +200,7 @@ impl Parser<'_> {
             }
             Some(0) if base == 1 => (
                 format!("the {axis} index is 0, but Matrix Market counts from 1"),
-                "pass --base 0 if the whole file counts from 0",
+                phrase!["pass ", BASE_0, " if the whole file counts from 0"],
             ),
             Some(index) => (
                 format!(
@@ -202,11 +208,11 @@ impl Parser<'_> {
                      (line {})",
                     self.header.size_line
                 ),
-                "correct the index or the size line, or add the size line if it is missing",
+                "correct the index or the size line, or add the size line if it is missing".into(),
             ),
             None => (
                 format!("the {axis} index {} is not a whole number", quote(field)),
-                "number the rows and columns from 1, and start comments with %",
+                "number the rows and columns from 1, and start comments with %".into(),
             ),
         };
         Err(malformed(cause, remedy))

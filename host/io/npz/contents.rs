@@ -1,5 +1,6 @@
 //! Which arrays of an `.npz` file make up the matrix, and how.
 
+use spblock_core::phrase;
 use spblock_core::{Error, ErrorKind, Result};
 
 use super::arrays::{Arrays, inconsistent};
@@ -7,6 +8,7 @@ use crate::archive::zip::Zip;
 use crate::fields::{printable, quote};
 use crate::notes::Notes;
 use crate::options::ReadOptions;
+use crate::settings::PATTERN;
 use crate::source::malformed;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -119,7 +121,7 @@ impl Contents {
                 );
                 return Err(malformed(
                     cause,
-                    "save it as `data` if it does, or else pass --pattern",
+                    phrase!["save it as `data` if it does, or else pass ", PATTERN],
                 ));
             }
         }

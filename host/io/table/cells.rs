@@ -1,11 +1,18 @@
 //! The first lines of a table, cut into cells and parted at the first row of values.
 
-use crate::fields::{Fields, is_unnamed};
+use crate::fields::{Fields, is_failed_cell, is_unnamed};
 use crate::numbers::{counts_lines, is_number, number};
 use crate::sample::{Line, MOST_HEADINGS, is_title};
 
 pub(super) fn is_value(cell: &str) -> bool {
     is_number(cell) || ["true", "false"].iter().any(|word| cell.eq_ignore_ascii_case(word))
+}
+
+/// Whether a cell is what R, pandas, databases or spreadsheets write for a value that is missing.
+pub(super) fn is_missing(cell: &str) -> bool {
+    const MARKS: [&str; 10] =
+        ["na", "n/a", "<na>", "null", "none", "missing", "\\n", "?", "-", "."];
+    MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark)) || is_failed_cell(cell)
 }
 
 /// Whether a cell is a value that is not written as an integer.
@@ -22,6 +29,8 @@ pub(super) fn is_amount(cell: &str) -> bool {
 pub(super) struct Cells<'a> {
     /// The last line above the rows: the names of the columns, or a title.
     pub header: Option<Fields<'a>>,
+    /// All lines above the rows.
+    pub headings: &'a [Line],
     pub lines: &'a [Line],
     /// The cells of `lines`, of which there is at least one.
     pub rows: Vec<Fields<'a>>,
@@ -59,8 +68,8 @@ impl<'a> Cells<'a> {
         };
         let first = lines.iter().take(MOST_HEADINGS + 1).position(|line| !is_heading(line))?;
         let header = first.checked_sub(1).map(|last| cut(&lines[last]));
-        let lines = &lines[first..];
-        Some(Self { header, lines, rows: lines.iter().map(cut).collect(), separator })
+        let (headings, lines) = lines.split_at(first);
+        Some(Self { header, headings, lines, rows: lines.iter().map(cut).collect(), separator })
     }
 
     pub fn column(&self, place: usize) -> impl Iterator<Item = &'a str> + Clone {

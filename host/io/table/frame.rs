@@ -1,12 +1,14 @@
 //! What frames the values of a table: titles and a header above them, and labels on their left.
 
 use spblock_core::Result;
+use spblock_core::phrase;
 
-use super::cells::{Cells, is_amount, is_float, is_value};
+use super::cells::{Cells, is_amount, is_float, is_missing, is_value};
 use super::{Table, not_a_value};
-use crate::fields::{is_unnamed, quote};
+use crate::fields::{Fields, is_unnamed, quote};
 use crate::notes::Notes;
 use crate::numbers::{counts_lines, is_default_header, is_number};
+use crate::read_as::ReadAs;
 use crate::sample::{Sample, all_differ};
 use crate::source::malformed;
 
@@ -37,6 +39,7 @@ impl Frame {
         if width == 0 {
             return Err(not_a_value("", 1).at_line(first_line));
         }
+        refuse_missing_values_above(&cells)?;
         if let Some(header) = &cells.header {
             notes.assume(format!("what stands above line {first_line} is a header"));
             if header.count() > width && cells.separator.is_some() {
@@ -103,6 +106,21 @@ impl Frame {
         }
         likely
     }
+}
+
+/// A first row with a missing value has words in it, and must not pass for a header.
+fn refuse_missing_values_above(cells: &Cells) -> Result<()> {
+    let is_text = |cell| !is_value(cell) && !is_missing(cell);
+    let labels = usize::from(cells.column(0).all(is_text));
+    for line in cells.headings {
+        let row = Fields::between(&line.text, cells.separator, 0);
+        let is_row = row.count() == cells.rows[0].count() && !row.iter().skip(labels).any(is_text);
+        let missing = row.iter().enumerate().skip(labels).find(|(_, cell)| is_missing(cell));
+        if let Some((place, cell)) = missing.filter(|_| is_row) {
+            return Err(not_a_value(cell, place + 1).at_line(line.number));
+        }
+    }
+    Ok(())
 }
 
 /// How many of the first columns are shown to be labels, by the header or by being text.
@@ -173,7 +191,7 @@ pub(crate) fn has_matching_labels(sample: &Sample) -> Result<bool> {
     if cols <= 3 && is_number(rows[0].get(0)) {
         let cause =
             format!("these lines may be a dense table with labels, or {cols} numbered edges");
-        let remedy = "pass --read-as dense, or --read-as edges";
+        let remedy = phrase!["pass ", ReadAs::Dense, ", or ", ReadAs::Edges];
         return Err(malformed(cause, remedy).at_line(lines[0].number));
     }
     Ok(true)

@@ -6,6 +6,7 @@ mod frame;
 use ndarray::Array2;
 use spblock_core::matrix::check_dimensions;
 use spblock_core::matrix::entries::{Batches, assemble, ensure_assembly};
+use spblock_core::phrase;
 use spblock_core::{Element, Error, Matrix, Result, memory};
 
 use self::frame::Frame;
@@ -15,6 +16,7 @@ use crate::graph::ensure_growth;
 use crate::notes::Notes;
 use crate::numbers::{Quick, Spellings, is_number};
 use crate::options::{ReadOptions, TOO_LARGE};
+use crate::read_as::ReadAs;
 use crate::sample::Sample;
 use crate::source::malformed;
 use crate::text::{Text, split_line};
@@ -171,7 +173,7 @@ pub(crate) fn read_sparse(
     notes.spellings(seen, options)?;
     if options.read_as.is_none() && frame.has_header && rows != cols {
         let cause = format!("the dense table has {cols} labelled columns, but {rows} rows");
-        let remedy = "fetch the file again if it is cut off, or else pass --read-as dense";
+        let remedy = phrase!["fetch the file again if it is cut off, or else pass ", ReadAs::Dense];
         return Err(malformed(cause, remedy).at_line(text.last_line()));
     }
     // A matrix is square unless it is said to be otherwise.
