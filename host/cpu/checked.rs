@@ -9,9 +9,10 @@ use rayon::prelude::*;
 use spblock_core::backend::range;
 use spblock_core::element::Real;
 use spblock_core::simd::Simd;
+use spblock_core::vectorise::Vectoriser;
 use spblock_core::{Element, Result};
 
-use crate::borrowed::Borrowed;
+use crate::borrowed::{self, Borrowed, Chunks};
 use crate::caches::CACHES;
 use crate::packed::Packed;
 use crate::product::{Outcome, Product, Workspace};
@@ -28,6 +29,22 @@ thread_local! {
 
 /// The large workspaces of a plan: one for each product that has run at the same time as others.
 pub(crate) type Workspaces = Mutex<Vec<Workspace>>;
+
+/// Calls `work` with one of a plan's `large` workspaces, or with this thread's, or with a new one.
+pub(crate) fn with_workspace<R>(
+    large: Option<&Workspaces>,
+    work: impl FnOnce(&mut Workspace) -> Result<R>,
+) -> Result<R> {
+    let own = || WORKSPACE.try_with(Cell::take).ok().flatten();
+    let mut workspace = large.and_then(|large| lock(large).pop()).or_else(own).unwrap_or_default();
+    let result = work(&mut workspace)?;
+    if workspace.largest() <= (2 * CACHES.private).max(4 << 20) {
+        _ = WORKSPACE.try_with(|own| own.set(Some(workspace)));
+    } else if let Some(large) = large {
+        lock(large).push(workspace);
+    }
+    Ok(result)
+}
 
 /// A, in any of the forms that there are kernels for.
 #[derive(Clone, Copy)]
@@ -46,27 +63,21 @@ impl<S: Element> Operand<'_, S> {
         workspaces: Option<&Workspaces>,
     ) -> Result<Outcome> {
         let pairs = if let Self::Packed(a) = self { a.pairs } else { None };
-        self.run(Product::new((simd, pairs), alpha, b.view(), beta, c.view_mut()), workspaces)
+        let product = Product::new((simd, pairs), alpha, b.view(), beta, c.view_mut());
+        self.run(simd, product, workspaces)
     }
 
-    fn run(self, product: Product<S>, large: Option<&Workspaces>) -> Result<Outcome> {
-        let own = || WORKSPACE.try_with(Cell::take).ok().flatten();
-        let mut workspace =
-            large.and_then(|large| lock(large).pop()).or_else(own).unwrap_or_default();
-        match self {
-            Self::Rows(a) => product.run(&a, &mut workspace)?,
-            Self::Packed(a) => product.run(a, &mut workspace)?,
-        }
-        if workspace.largest() <= (2 * CACHES.private).max(4 << 20) {
-            _ = WORKSPACE.try_with(|own| own.set(Some(workspace)));
-        } else if let Some(large) = large {
-            lock(large).push(workspace);
-        }
+    fn run(self, simd: Simd, product: Product<S>, large: Option<&Workspaces>) -> Result<Outcome> {
+        with_workspace(large, |workspace| match self {
+            Self::Rows(a) => product.run(&Chunks(a, Vectoriser::up_to(simd)), workspace),
+            Self::Packed(a) => product.run(a, workspace),
+        })?;
         let mut outcome = product.outcome;
-        if let (true, Self::Rows(a)) = (*outcome.bad_column.get_mut() || product.n == 0, self) {
+        let bad_column = *outcome.bad_column.get_mut();
+        if let (true, Self::Rows(a)) = (bad_column || product.n == 0, self) {
             a.check_columns()?;
         }
-        Ok(outcome)
+        if bad_column { Err(borrowed::changed()) } else { Ok(outcome) }
     }
 
     /// Fails if finite operands have overflowed, or have left a row of C with nothing but underflow.

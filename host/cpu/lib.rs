@@ -31,6 +31,7 @@ mod strips;
 mod team;
 mod trios;
 mod underflow;
+mod unplanned;
 
 use std::cell::Cell;
 
@@ -43,12 +44,13 @@ use spblock_core::matrix::{Csr, Sparsity, check_factors, check_shapes};
 use spblock_core::simd::Simd;
 use spblock_core::{Choice, Device, Element, ErrorKind, Format, PlanOptions, Result};
 
-pub use self::borrowed::{Borrowed, Indices};
+pub use self::borrowed::{Borrowed, Indices, Layout, Stored};
 pub use self::caches::cache_sizes;
 use self::checked::{Operand, Workspaces, all_finite};
 pub use self::pairs::PairUnit;
 use self::recipe::{Form, Recipe};
 use self::refill::Sources;
+pub use self::team::{Stop, stoppable};
 
 /// The nonzeros from which a plan is made within the rayon pool.
 const POOL_PLANNING: usize = 1 << 12;
@@ -225,7 +227,7 @@ impl<T: Element> Engine<T> for Cpu<T> {
         dots: &mut [T::Sum],
     ) -> Result<()> {
         check_factors(a.shape(), x.dim(), y.dim())?;
-        sddmm::sddmm(self.simd, a, x, y, dots)
+        sddmm::sddmm(self.simd, sddmm::Places::of(a), x, y, dots)
     }
 
     fn with_values(&self, a: Csr<T::Sum>) -> Result<Box<dyn Engine<T>>> {

@@ -6,7 +6,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 use spblock_core::simd::Simd;
-use spblock_core::vectorise::Vectoriser;
 use spblock_core::{Element, Precision, Result};
 
 use crate::caches::LINE;
@@ -39,12 +38,7 @@ pub(crate) unsafe trait Chunked<S>: Sync {
     fn profile(&self) -> Profile<'_>;
 
     /// Visits the runs of a chunk, or returns false if it has a column outside the matrix.
-    fn runs(
-        &self,
-        chunk: usize,
-        means: (&mut Scratch, Vectoriser),
-        visit: &mut dyn FnMut(&Run<S>),
-    ) -> bool;
+    fn runs(&self, chunk: usize, scratch: &mut Scratch, visit: &mut dyn FnMut(&Run<S>)) -> bool;
 }
 
 /// One worker's room for a chunk that is not stored in the kernels' form.
@@ -103,7 +97,6 @@ pub(crate) struct Outcome {
 pub(crate) struct Product<'a, S: 'static> {
     /// For the machine's level, and the type of B and C.
     pub kernels: &'static Kernels<S>,
-    vectoriser: Vectoriser,
     pub shape: (usize, usize),
     pub n: usize,
     pub b: Dense,
@@ -125,7 +118,6 @@ impl<'a, S: Element> Product<'a, S> {
         let kernels = pairs.map_or(kernels::<T>(simd), pair_kernels);
         Self {
             kernels,
-            vectoriser: Vectoriser::up_to(simd),
             shape: (c.nrows(), b.nrows()),
             n: c.ncols(),
             b: Dense::of(&b),
@@ -272,7 +264,7 @@ impl<S: Element> Pass<'_, S> {
         Desk { scratch, stage }: &mut Desk,
     ) -> bool {
         let Self { product, band, .. } = self;
-        let (strip, vectoriser) = (band.strip, product.vectoriser);
+        let strip = band.strip;
         let target =
             &Target { c: product.target.c.skip(left), stream: band.stream, ..product.target };
         let operands = &Operands {
@@ -285,7 +277,7 @@ impl<S: Element> Pass<'_, S> {
         };
         let stage = Stage { start: stage.start(), strip, operands, target };
         let mut finite = true;
-        let valid = self.a.runs(chunk, (scratch, vectoriser), &mut |run| {
+        let valid = self.a.runs(chunk, scratch, &mut |run| {
             // SAFETY: the strip is of the machine's level, and B and C fit A's shape. The schedule reads
             // B directly, and calls a band plain, only where the kernels can. The stage is this worker's.
             finite &= unsafe {

@@ -26,9 +26,29 @@ const TASK_LINES: usize = 1 << 13;
 /// The cache lines of Y that are asked for ahead of their use.
 const LINES_AHEAD: usize = 64;
 
+/// Where the nonzeros are, by rows. A row's columns may come in any order.
+#[derive(Clone, Copy)]
+pub(crate) struct Places<'a> {
+    cols: usize,
+    offsets: &'a [usize],
+    columns: &'a [u32],
+}
+
+impl<'a> Places<'a> {
+    pub fn of(a: &'a Sparsity) -> Self {
+        Self { cols: a.cols(), offsets: a.offsets(), columns: a.columns() }
+    }
+
+    /// # Safety
+    /// The offsets never fall, from 0 up to the number of `columns`, which are all below `cols`.
+    pub unsafe fn new(cols: usize, offsets: &'a [usize], columns: &'a [u32]) -> Self {
+        Self { cols, offsets, columns }
+    }
+}
+
 /// The operands of a kernel. X and Y have `n` columns, with no gaps between them.
 pub(crate) struct Factors<'a, S> {
-    a: &'a Sparsity,
+    a: Places<'a>,
     x: Dense,
     y: Dense,
     n: usize,
@@ -43,19 +63,19 @@ unsafe impl<S> Sync for Factors<'_, S> {}
 /// Sets `dots`, in CSR order, to X·Yᵀ at the nonzeros of `a`.
 pub(crate) fn sddmm<T: Element>(
     simd: Simd,
-    a: &Sparsity,
+    a: Places,
     x: ArrayView2<T>,
     y: ArrayView2<T>,
     dots: &mut [T::Sum],
 ) -> Result<()> {
-    let (n, nnz) = (x.ncols(), a.nnz());
-    assert!(x.nrows() == a.rows() && y.dim() == (a.cols(), n) && dots.len() == nnz);
+    let (n, nnz) = (x.ncols(), a.columns.len());
+    assert!(x.nrows() + 1 == a.offsets.len() && y.dim() == (a.cols, n) && dots.len() == nnz);
     if nnz == 0 {
         return Ok(());
     }
     let (x, y) = (without_gaps("a copy of X", x)?, without_gaps("a copy of Y", y)?);
     let lines = (n * size_of::<T>()).div_ceil(LINE).max(1);
-    let stays = a.cols().saturating_mul(n * size_of::<T>()) <= CACHES.private;
+    let stays = a.cols.saturating_mul(n * size_of::<T>()) <= CACHES.private;
     let factors = Factors {
         a,
         x: Dense::of(&x.view()),
@@ -93,7 +113,7 @@ impl<S> Factors<'_, S> {
     /// Each row that has some of `places`, which is not empty: its start in X, and those places.
     #[inline(always)]
     fn rows<T>(&self, places: Range<usize>) -> impl Iterator<Item = (*const T, Range<usize>)> {
-        let offsets = self.a.offsets();
+        let offsets = self.a.offsets;
         let first = offsets.partition_point(|&offset| offset <= places.start) - 1;
         let spans = offsets[first..].windows(2).take_while(move |ends| ends[0] < places.end);
         (first as u32..).zip(spans).map(move |(row, ends)| {
@@ -136,7 +156,7 @@ unsafe fn in_rows<V: Dots, T: Stored<V>, const HELD: usize>(
 ) {
     let &Factors { a, y, ahead, dots, .. } = factors;
     let n = if HELD > 0 { HELD * V::LANES } else { factors.n };
-    let columns = &a.columns()[..places.end];
+    let columns = &a.columns[..places.end];
     // SAFETY: each column is below the rows of Y, every vector lies within the `n` entries of a
     // row, and no result is written past the end of `places`.
     unsafe {
@@ -223,7 +243,7 @@ unsafe fn add_products<V: Dots, T: Stored<V>>(
 /// As there, with any `n`.
 pub(crate) unsafe fn in_scalars<T: Element>(factors: &Factors<T::Sum>, places: Range<usize>) {
     for (x, span) in factors.rows::<T>(places) {
-        for (place, &column) in span.clone().zip(&factors.a.columns()[span]) {
+        for (place, &column) in span.clone().zip(&factors.a.columns[span]) {
             let y = factors.y.row(column).cast::<T>();
             // SAFETY: both rows have `n` entries, and the place is this call's.
             unsafe {

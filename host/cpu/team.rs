@@ -3,9 +3,10 @@
 //! Each worker starts on a range of its own, the same in every product, so that its part of C is
 //! still in its cache. One that runs out takes the far half of another's.
 
+use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 /// How long a thread that has no tasks left stays awake for the others.
@@ -13,6 +14,27 @@ const SPIN: Duration = Duration::from_micros(100);
 
 /// A worker takes at one go this fraction of the tasks that it has left.
 const BATCHES: usize = 4;
+
+/// A flag, if any, by which another thread can stop a product.
+pub type Stop = Option<Arc<AtomicBool>>;
+
+thread_local! {
+    static STOP: RefCell<Stop> = const { RefCell::new(None) };
+}
+
+/// Calls `product`. Once `stop` is set, the teams that it runs unwind, with no message, instead of
+/// taking another task.
+pub fn stoppable<R>(stop: Stop, product: impl FnOnce() -> R) -> R {
+    /// A thread of a pool may take up another product while it waits within one.
+    struct Outer(Stop);
+    impl Drop for Outer {
+        fn drop(&mut self) {
+            STOP.set(self.0.take());
+        }
+    }
+    let _outer = Outer(STOP.replace(stop));
+    product()
+}
 
 /// Aligned so that two workers never write to one cache line.
 #[derive(Default)]
@@ -34,6 +56,7 @@ pub(crate) struct Tasks<'a> {
     pub worker: usize,
     seats: &'a [Seat],
     least_theft: usize,
+    stop: Option<&'a AtomicBool>,
     /// Taken from the seat, and so safe from theft.
     batch: Range<usize>,
 }
@@ -56,13 +79,14 @@ impl Team {
             let tasks = Mutex::new(start(worker)..start(worker + 1));
             *seat = Seat { tasks, ..Seat::default() };
         }
-        let seats = &self.seats[..workers];
+        let stop = STOP.try_with(|stop| stop.borrow().clone()).ok().flatten();
+        let (seats, stop) = (&self.seats[..workers], stop.as_deref());
         call_on_threads(workers, &|| {
             let usual = rayon::current_thread_index().unwrap_or(0);
             let mut choices = (0..workers).map(|step| (usual + step) % workers);
             let worker = choices.find(|&worker| !seats[worker].taken.swap(true, Relaxed));
             let worker = worker.expect("there is a seat for each call");
-            work(Tasks { worker, seats, least_theft: least_theft.max(1), batch: 0..0 });
+            work(Tasks { worker, seats, least_theft: least_theft.max(1), stop, batch: 0..0 });
             seats[worker].done.store(true, Relaxed);
             // The others are on their last tasks. Back in the pool, this thread would fall asleep,
             // and take longer to wake for the next product than a small one takes.
@@ -133,6 +157,9 @@ impl Iterator for Tasks<'_> {
     type Item = usize;
 
     fn next(&mut self) -> Option<usize> {
+        if self.stop.is_some_and(|stop| stop.load(Relaxed)) {
+            std::panic::resume_unwind(Box::new(()));
+        }
         if self.batch.is_empty() {
             self.batch = self.claim();
         }
@@ -153,6 +180,23 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_team_that_is_stopped_takes_no_further_task() {
+        let (stop, dealt) = (Arc::new(AtomicBool::new(false)), Mutex::new(0));
+        let run = || {
+            Team::default().run(1, 10, 1, &|tasks| {
+                tasks.for_each(|task| {
+                    *lock(&dealt) += 1;
+                    stop.store(task >= 2, Relaxed);
+                });
+            });
+        };
+        assert!(std::panic::catch_unwind(|| stoppable(Some(stop.clone()), run)).is_err());
+        assert_eq!(*lock(&dealt), 3);
+        run();
+        assert_eq!(*lock(&dealt), 13);
+    }
 
     #[test]
     fn every_task_is_dealt_once() {

@@ -42,7 +42,7 @@ mod sddmm;
 mod search;
 pub mod startup;
 pub mod timing;
-mod workspace;
+pub mod workspace;
 
 pub use choose::estimate_seconds;
 pub use engine::{engine, is_suitable};

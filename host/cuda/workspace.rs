@@ -5,6 +5,7 @@ use std::mem::offset_of;
 use std::sync::Arc;
 
 use cust::stream::Stream;
+use cust::sys::{self, CUstream};
 use spblock_core::{Error, ErrorKind, Format, Precision, Result};
 use spblock_shared::arguments::{Dense, Findings, Global};
 use spblock_shared::layout::JOIN_COLUMNS;
@@ -18,6 +19,8 @@ use crate::resident::Resident;
 pub(crate) const MAX_COLUMNS: usize = 1 << 28;
 /// Rows in a workspace start on whole sectors.
 const ROW_ALIGNMENT: u32 = 32;
+/// The parts of a lent workspace are aligned as the driver's allocations are.
+const PART_ALIGNMENT: u128 = 256;
 
 /// `n` as the kernels hold it.
 pub(crate) fn columns(n: usize) -> Result<u32> {
@@ -35,13 +38,20 @@ pub(crate) fn columns(n: usize) -> Result<u32> {
 pub struct Workspace {
     pub(crate) n: u32,
     needs: Needs,
-    converted: Buffer,
-    partials: Buffer,
-    /// The [`Findings`] about B, then the counters of the joins.
-    state: Buffer,
+    parts: Parts<u64>,
+    /// The memory at those addresses, unless it is lent.
+    _buffers: Option<Parts<Buffer>>,
     /// What the last B was held to, and whether it may have rows of zeros.
     pub(crate) held_to: Option<(Limits, bool)>,
     gpu: Arc<Gpu>,
+}
+
+/// The size, the address or the memory of each part of a workspace.
+struct Parts<T> {
+    /// The [`Findings`] about B, then the counters of the joins. It starts as zeros.
+    state: T,
+    converted: T,
+    partials: T,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -63,6 +73,15 @@ impl Needs {
             converted_rows: if a.converter.is_some() { a.shape.1 as u64 } else { 0 },
             partial_rows: a.partial_rows,
             join_count: a.join_count,
+        }
+    }
+
+    fn sizes(&self, n: u32) -> Parts<u128> {
+        let counters = u128::from(self.join_count) * u128::from(n.div_ceil(JOIN_COLUMNS));
+        Parts {
+            state: size_of::<Findings>() as u128 + 4 * counters,
+            converted: u128::from(self.converted_rows) * u128::from(self.converted_pitch(n)),
+            partials: u128::from(self.partial_rows) * u128::from(self.partial_pitch(n)),
         }
     }
 
@@ -92,18 +111,21 @@ impl Workspace {
     pub fn new(a: &Resident, n: usize) -> Result<Self> {
         let (n, needs, gpu) = (columns(n)?, Needs::of(a), a.gpu.clone());
         a.check_grids(n)?;
-        let size = u128::from(needs.converted_rows) * u128::from(needs.converted_pitch(n));
-        let converted =
-            gpu.allocate(size, format_args!("B in {} ({} x {n})", needs.precision, a.shape.1))?;
-        let size = u128::from(needs.partial_rows) * u128::from(needs.partial_pitch(n));
+        let sizes = needs.sizes(n);
+        let what = format_args!("B in {} ({} x {n})", needs.precision, a.shape.1);
+        let converted = gpu.allocate(sizes.converted, what)?;
         let what = format_args!("holding partial sums ({} x {n})", needs.partial_rows);
-        let partials = gpu.allocate(size, what)?;
-        let counters = u128::from(needs.join_count) * u128::from(n.div_ceil(JOIN_COLUMNS));
-        let mut state =
-            gpu.allocate(size_of::<Findings>() as u128 + 4 * counters, "counting partial sums")?;
+        let partials = gpu.allocate(sizes.partials, what)?;
+        let mut state = gpu.allocate(sizes.state, "counting partial sums")?;
         state.clear()?;
         gpu.wait_for_copies()?;
-        Ok(Self { n, needs, converted, partials, state, held_to: None, gpu })
+        let parts = Parts {
+            state: state.address(),
+            converted: converted.address(),
+            partials: partials.address(),
+        };
+        let _buffers = Some(Parts { state, converted, partials });
+        Ok(Self { n, needs, parts, _buffers, held_to: None, gpu })
     }
 
     /// Waits for `stream`, and fails if the B of the last product was out of the range of the
@@ -138,8 +160,12 @@ impl Workspace {
     /// Of the last product, which has finished.
     pub(crate) fn verdict(&self) -> Result<Verdict> {
         let Some((limits, zero_rows_allowed)) = self.held_to else { return Ok(Verdict::Fine) };
-        let mut fields = [0; 4];
-        self.state.read(&mut fields)?;
+        let (_current, mut fields) = (self.gpu.enter()?, [0; 4]);
+        // SAFETY: the state starts with these four numbers, and lives as long as `self`.
+        unsafe {
+            sys::cuMemcpyDtoH_v2(fields.as_mut_ptr().cast(), self.parts.state, size_of_val(&fields))
+        }
+        .doing("copying from the device")?;
         let [largest, not_least, zero_row, non_finite] = fields;
         let found = Magnitudes { largest, not_least, zero_row, non_finite };
         let harmed = zero_row != 0 && largest != 0 && !zero_rows_allowed;
@@ -164,25 +190,67 @@ impl Workspace {
     /// The copy of B, with its padding.
     pub(crate) fn converted(&self) -> Dense {
         let pitch = self.needs.converted_pitch(self.n).into();
-        Dense::new(self.converted.address(), pitch, convert::padded(self.n), 2)
+        Dense::new(self.parts.converted, pitch, convert::padded(self.n), 2)
     }
 
     pub(crate) fn partials(&self) -> Dense {
         let pitch = self.needs.partial_pitch(self.n).into();
-        Dense::new(self.partials.address(), pitch, self.n, self.needs.sum_bytes())
+        Dense::new(self.parts.partials, pitch, self.n, self.needs.sum_bytes())
     }
 
     pub(crate) fn findings(&self) -> Global<Findings> {
-        Global::at(self.state.address())
+        Global::at(self.parts.state)
     }
 
     pub(crate) fn exponent(&self) -> Global<i32> {
-        Global::at(self.state.address() + offset_of!(Findings, exponent) as u64)
+        Global::at(self.parts.state + offset_of!(Findings, exponent) as u64)
     }
 
     pub(crate) fn arrivals(&self) -> Global<u32> {
-        Global::at(self.state.address() + size_of::<Findings>() as u64)
+        Global::at(self.parts.state + size_of::<Findings>() as u64)
     }
+}
+
+/// The memory that [`lent`] needs for a B of `n` columns.
+pub fn lent_bytes(a: &Resident, n: usize) -> Result<usize> {
+    let Parts { state, converted, partials } = Needs::of(a).sizes(columns(n)?);
+    let sizes = [state, converted, partials].map(|size| size.next_multiple_of(PART_ALIGNMENT));
+    // The first alignment is for the start. No allocator gives the largest size.
+    Ok((PART_ALIGNMENT + sizes.iter().sum::<u128>()).min(isize::MAX as u128) as usize)
+}
+
+/// A workspace in `bytes` at `address`, from the caller's own allocator. Nothing is allocated or
+/// waited for: the counters are cleared on `stream`, so a CUDA graph can capture this too.
+///
+/// # Safety
+/// The memory and the stream belong to the matrix's context. The memory lives, and nothing outside
+/// the stream's order uses it, for as long as the workspace or any work on it does.
+pub unsafe fn lent(
+    a: &Resident,
+    n: usize,
+    (address, bytes): (u64, usize),
+    stream: CUstream,
+) -> Result<Workspace> {
+    let needed = lent_bytes(a, n)?;
+    if bytes < needed {
+        let (cause, remedy) =
+            (format!("the workspace has {bytes} bytes"), format!("give {needed}"));
+        return Err(Error::new(ErrorKind::Shape, cause, remedy));
+    }
+    let (n, needs, gpu) = (columns(n)?, Needs::of(a), a.gpu.clone());
+    a.check_grids(n)?;
+    let after =
+        |start: u64, size: u128| (u128::from(start) + size).next_multiple_of(PART_ALIGNMENT) as u64;
+    let (sizes, state) = (needs.sizes(n), after(address, 0));
+    let converted = after(state, sizes.state);
+    let parts = Parts { state, converted, partials: after(converted, sizes.converted) };
+    if needs.join_count > 0 || a.tolerance.is_some() {
+        let _current = gpu.enter()?;
+        // SAFETY: the state lies within the memory, which the caller vouches for, as for the stream.
+        unsafe { sys::cuMemsetD8Async(state, 0, sizes.state as usize, stream) }
+            .doing("clearing a workspace")?;
+    }
+    Ok(Workspace { n, needs, parts, _buffers: None, held_to: None, gpu })
 }
 
 impl fmt::Debug for Workspace {

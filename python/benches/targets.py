@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 import peers
+import scipy.sparse
 from common import matrices, print_head, print_row, random_matrix
 
 import spblock
@@ -177,6 +178,51 @@ def training(inputs: Matrices, seconds: float) -> None:
     report("The same with the gradient of the values, in ms", learnt)
 
 
+def used_once(sizes: dict[str, tuple[int, int]], seconds: float) -> None:
+    """Two layers on a graph of so many nodes and edges, with nothing kept from step to step."""
+    import torch
+
+    import spblock.torch
+
+    def steps(x: Any, multiply: Callable[[Any, Any], Any], a: Any) -> Turn:
+        g = torch.ones_like(x)
+        return turn_of(lambda: torch.autograd.grad(multiply(a, multiply(a, x).relu()), x, g))
+
+    rows, by_layout = {}, {}
+    for name, (nodes, edges) in sizes.items():
+        ends = np.random.default_rng(0).integers(0, nodes, (2, edges))
+        csr = to_torch(scipy.sparse.csr_array((np.ones(edges, np.float32), ends), (nodes, nodes)))
+        coo = csr.to_sparse_coo()
+        csr, csc = coo.to_sparse_csr(), coo.to_sparse_csc()
+        x = torch.tensor(dense(nodes, 64), requires_grad=True)
+        turns = {
+            "spblock": steps(x, spblock.torch.matmul, csr),
+            "torch CSR": steps(x, torch.sparse.mm, csr),
+            'torch reduce="sum"': steps(x, partial(torch.sparse.mm, reduce="sum"), csr),
+            "torch CSC": steps(x, torch.sparse.mm, csc),
+            "torch COO": steps(x, torch.sparse.mm, coo),
+            "COO": steps(x, spblock.torch.matmul, coo),
+            "CSC": steps(x, spblock.torch.matmul, csc),
+        }
+        rows[name] = times = race(turns, seconds)
+        by_layout[name] = [times["spblock"], times.pop("CSC"), times.pop("COO")]
+    report("Two layers on a new graph, forward and backward at N = 64, in ms", rows)
+    print_head("The same with spblock, by layout", "graph", "CSR", "CSC", "COO")
+    for name, own in by_layout.items():
+        print_row([name, *own])
+
+
+def transposed(inputs: Matrices, seconds: float) -> None:
+    for dtype in np.float32, np.float64:
+        rows = {}
+        for matrix, a in inputs.items():
+            csc, vector = a.astype(dtype).T, dense(a.shape[0], 1)[:, 0].astype(dtype)
+            ways: Any = {"spblock": spblock.matmul, "SciPy": operator.matmul}
+            turns = {name: turn_of(way, csc, vector) for name, way in ways.items()}
+            rows[matrix] = race(turns, seconds, pause=0)
+        report(f"a.T times a vector in {np.dtype(dtype)}, in ms", rows)
+
+
 def sddmm(inputs: Matrices, seconds: float) -> None:
     import torch
 
@@ -202,7 +248,7 @@ def overhead(calls: int) -> None:
 
 
 def main() -> None:
-    tables = ["matmul", "training", "sddmm", "overhead"]
+    tables = ["matmul", "transposed", "training", "once", "sddmm", "overhead"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=tables, action="append")
     parser.add_argument("--seconds", type=float, default=0.1, help="for each time")
@@ -215,10 +261,15 @@ def main() -> None:
     if "matmul" in chosen:
         libraries = ["spblock", "SciPy", "MKL", "AOCL", "torch"]
         matmul(everything, seconds, libraries[:2] if smoke else libraries)
+    if "transposed" in chosen:
+        transposed(everything, seconds)
     if "overhead" in chosen:
         overhead(1 if smoke else 2000)
     if "training" in chosen:
         training(large, seconds)
+    if "once" in chosen:
+        sizes = {"Cora's size": (2708, 13_264), "100,000 edges": (10_000, 100_000)}
+        used_once({"small": (50, 200)} if smoke else sizes, seconds)
     if "sddmm" in chosen:
         sddmm(everything, seconds)
 

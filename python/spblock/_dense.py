@@ -1,8 +1,6 @@
 """Dense operands on the host: their types, their layout, and room for results."""
 
 import functools
-import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -10,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native
+from . import _native, _warnings
 
 Array: TypeAlias = NDArray[Any]
 Type: TypeAlias = np.dtype[Any]
@@ -29,12 +27,17 @@ def float_type(*types: Type) -> Type:
     """The type that SciPy multiplies these in, or float64 where that is no floating type."""
     for given in types:
         if given.kind not in "biuf" or given.itemsize > 8:
-            raise TypeError(
-                f"spblock does not multiply values of type {given}; "
-                "convert them to float32 or float64"
-            )
+            raise TypeError(f"spblock does not multiply values of type {given}; {_remedy(given)}")
     common = np.result_type(*types)
     return FLOAT32 if common.kind == "f" and common.itemsize <= 4 else FLOAT64
+
+
+def _remedy(refused: Type) -> str:
+    if refused.kind == "c":
+        return "take the real and the imaginary part, `.real` and `.imag`, one at a time"
+    if refused.kind == "f":
+        return "convert them to float64, or to complex128 if they are parts of complex numbers"
+    return "give numbers of a type such as float32 or float64"
 
 
 def as_array(name: str, given: ArrayLike) -> Array:
@@ -48,6 +51,7 @@ def as_array(name: str, given: ArrayLike) -> Array:
     if not 1 <= given.ndim <= 2:
         error = TypeError if given.dtype.kind not in "biufc" else ValueError
         raise error(f"{name} has {given.ndim} dimensions; give a vector or a matrix of numbers")
+    _warnings.check_integers(name, given)
     return given
 
 
@@ -91,6 +95,11 @@ def check_rows(a: Shape, b: tuple[int, ...]) -> None:
         raise ValueError(f"A is {a[0]} x {a[1]} and B is {size}; give a B of {a[1]} rows{hint}")
 
 
+def are_integers(left: Type, right: Type) -> bool:
+    """Whether SciPy would multiply these exactly."""
+    return left.kind in "biu" and right.kind in "biu"
+
+
 def real_type(b: Array) -> Type:
     """The type of B, or of its parts if it is complex."""
     return b.real.dtype if b.dtype.kind == "c" else b.dtype
@@ -103,7 +112,10 @@ def product(
     multiply: Callable[[Array, Array], str | None],
     out: Array | None = None,
 ) -> Array:
-    """A·B in `dtype`, by way of `multiply`, which takes two real matrices of that type."""
+    """A·B in `dtype`, by way of `multiply`, which takes two real matrices of that type.
+
+    That returns "overflow" or "underflow" if the product has left the type's range.
+    """
     check_rows(a, b.shape)
     shape = (a[0], *b.shape[1:])
     is_complex = b.dtype.kind == "c"
@@ -112,20 +124,12 @@ def product(
     b = contiguous(b, whole) if is_complex else readable("B", b, dtype)
     b, c_matrix = (b, c) if b.ndim == 2 else (b[:, None], c[:, None])
     # To a real A, a complex column is two real ones.
-    warning = multiply(b.view(dtype), c_matrix.view(dtype)) if is_complex else multiply(b, c_matrix)
+    fault = multiply(b.view(dtype), c_matrix.view(dtype)) if is_complex else multiply(b, c_matrix)
     if out is not None and out is not c:
         np.copyto(out, c)
-    if warning:
-        _warn_caller(warning)
+    if fault:
+        _warnings.out_of_range(fault, dtype)
     return c if out is None else out
-
-
-def _warn_caller(text: str) -> None:
-    """Names the line that called the package: Python shows a warning once for each line."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__package__") == __package__:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(text, RuntimeWarning, stacklevel=level)
 
 
 def _takes_result(out: object, shape: tuple[int, ...], dtype: Type, b: Array) -> bool:

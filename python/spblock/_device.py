@@ -3,6 +3,7 @@
 import contextlib
 import math
 import operator
+import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -39,10 +40,11 @@ class DeviceArray:
         dtype: The name of its type.
     """
 
-    def __init__(self, gpu: int, shape: tuple[int, ...], dtype: str, stream: int) -> None:
+    def __init__(self, memory: _native.DeviceMemory, shape: tuple[int, ...], dtype: str) -> None:
         self.shape, self.dtype = shape, dtype
-        self._gpu, self._stream = gpu, stream
-        self._memory = _native.DeviceMemory(gpu, math.prod(shape) * _TYPES[dtype].size)
+        # It keeps an event for its last use, and no stream: that might be destroyed before it.
+        self._memory, self._gpu = memory, memory.gpu
+        self._named_default_stream = self._is_in_graph = False
 
     def numpy(self) -> Array:
         """Waits for the GPU, and returns a copy on the host. bfloat16 comes as float32."""
@@ -55,11 +57,14 @@ class DeviceArray:
         typestr = _TYPES[self.dtype].typestr
         if typestr is None:
             raise AttributeError("`__cuda_array_interface__` has no bfloat16; use DLPack")
+        # The interface needs a stream that lives as long as the array, as the default one does.
+        self._memory.order_before(_DEFAULT_STREAM)
+        self._named_default_stream = True
         layout = {"shape": self.shape, "typestr": typestr, "strides": None}
         return {
             **layout,
             "data": (self._memory.address, False),
-            "stream": self._stream,
+            "stream": _DEFAULT_STREAM,
             "version": 3,
         }
 
@@ -78,7 +83,7 @@ class DeviceArray:
             raise BufferError("a DeviceArray is lent only where it is; copy it afterwards")
         # With -1 the consumer sees to the order itself.
         if stream != -1:
-            _order(self._gpu, self._stream, stream or _DEFAULT_STREAM)
+            self._memory.order_before(stream or _DEFAULT_STREAM)
         versioned = max_version is not None and max_version[0] >= 1
         return _native.to_dlpack(self._memory, _TYPES[self.dtype].dlpack, self.shape, versioned)
 
@@ -106,34 +111,80 @@ class Borrowed(NamedTuple):
 
 
 class Call:
-    """The arrays of one call, which runs on one stream of one GPU."""
+    """The arrays of one call, which runs on one stream of one GPU.
 
-    def __init__(self, gpu: int, stream: int) -> None:
-        self.gpu, self.stream = gpu, stream
-        self.other_streams: set[int] = set()
+    Attributes:
+        captured: Whether the work goes into a CUDA graph.
+        allocated: The memory that the call has allocated, which such a graph goes on using.
+    """
+
+    def __init__(self, gpu: int, stream: int, is_chosen: bool) -> None:
+        """The stream `is_chosen` if the caller has given it."""
+        self.gpu, self.stream, self._is_chosen = gpu, stream, is_chosen
+        self.captured = _native.is_capturing(gpu, stream)
+        self.allocated: list[_native.DeviceMemory] = []
+        self._used: list[_native.DeviceMemory] = []
+        self._other_streams: set[int] = set()
         self._capsules: list[object] = []
+        self._must_wait = False
 
-    def borrow(self, name: str, array: Any) -> Borrowed:
+    def borrow(self, name: str, array: Any, is_written: bool = False) -> Borrowed:
         """Has the stream wait for whatever writes `array`, and describes it."""
         if not is_on_gpu(array):
             raise TypeError(f"{name} is on the host, and another array on a GPU; move one of them")
-        interface = _interface(array)
+        if isinstance(array, DeviceArray):
+            self._check_gpu(name, array._gpu)
+            self.use(array._memory)
+            array._is_in_graph |= is_written and self.captured
+            if array._named_default_stream:
+                self._share_with(_DEFAULT_STREAM)
+            return _described(name, array._memory.address, array.dtype, array.shape, None, False)
+        owners = _stream_of(array)
         # The interface names the array's stream, if it has one. Else only DLPack can wait for it.
-        if interface.get("stream") is None and hasattr(array, "__dlpack__"):
-            return self._from_dlpack(name, array)
-        return self._from_interface(name, interface)
+        if _interface(array).get("stream") is None and hasattr(array, "__dlpack__"):
+            # DLPack has no way to make the owner's stream wait in turn, so the host does.
+            self._must_wait |= owners is None and (is_written or not self._is_chosen)
+            borrowed = self._from_dlpack(name, array)
+        else:
+            borrowed = self._from_interface(name, _interface(array))
+        if owners is not None:
+            self._share_with(owners)
+        return borrowed
 
     def result(self, out: Any, shape: tuple[int, ...], dtype: str) -> tuple[Any, Borrowed]:
         """`out`, or else a new array, and its description."""
-        out = DeviceArray(self.gpu, shape, dtype, self.stream) if out is None else out
-        borrowed = self.borrow("`out`", out)
+        if out is None:
+            out = DeviceArray(self.allocate(math.prod(shape) * _TYPES[dtype].size), shape, dtype)
+        borrowed = self.borrow("`out`", out, is_written=True)
         if borrowed.dtype != dtype:
             raise TypeError(f"the result has the type {dtype}; give an array of that as `out`")
         if borrowed.shape != shape or borrowed.read_only:
             raise ValueError(f"give an `out` of the shape {shape} that can be written")
-        if isinstance(out, DeviceArray):
-            self.other_streams.add(out._stream)
         return out, borrowed
+
+    def allocate(self, size: int) -> _native.DeviceMemory:
+        self.allocated.append(_native.DeviceMemory(self.gpu, size))
+        return self.allocated[-1]
+
+    def use(self, memory: _native.DeviceMemory) -> None:
+        """Puts the call after the last use of our own `memory`, and before the next."""
+        memory.order_before(self.stream)
+        self._used.append(memory)
+
+    def end(self) -> None:
+        """The arrays' owners may go on to read, write or free them on their own streams."""
+        for memory in self._used:
+            memory.note_use(self.stream)
+        for other in self._other_streams:
+            _native.order_streams(self.gpu, self.stream, other)
+        if self._must_wait and not self.captured:
+            _native.wait_for_stream(self.gpu, self.stream)
+
+    def _share_with(self, other: int) -> None:
+        # A graph cannot be ordered with work outside it. Whoever launches it sees to that.
+        if other != self.stream and (not self.captured or _native.is_capturing(self.gpu, other)):
+            _native.order_streams(self.gpu, other, self.stream)
+            self._other_streams.add(other)
 
     def _from_dlpack(self, name: str, array: Any) -> Borrowed:
         self._check_gpu(name, array.__dlpack_device__()[1])
@@ -157,9 +208,6 @@ class Call:
         if dtype is not None and strides is not None:
             size = _TYPES[dtype].size
             strides = [-1 if stride % size else stride // size for stride in strides]
-        if (stream := interface.get("stream")) is not None:
-            _order(self.gpu, stream or _DEFAULT_STREAM, self.stream)
-            self.other_streams.add(stream or _DEFAULT_STREAM)
         return _described(name, address, dtype, shape, strides, read_only)
 
     def _check_gpu(self, name: str, gpu: int | None) -> None:
@@ -180,12 +228,28 @@ def is_on_gpu(array: Any) -> bool:
 @contextlib.contextmanager
 def call(gpu: int, stream: Any, first: object) -> Iterator[Call]:
     """A call on `stream`, or else on that of the array `first`, or else on the default one."""
-    stream = _interface(first).get("stream") if stream is None else _handle(stream)
-    arrays = Call(gpu, stream or _DEFAULT_STREAM)
-    yield arrays
-    # The arrays' owners may go on to read, write or free them on their own streams.
-    for other in arrays.other_streams:
-        _order(gpu, arrays.stream, other)
+    if stream is None and isinstance(first, DeviceArray) and first._is_in_graph:
+        # On the default stream the work would run at once, and be missing from the graph.
+        raise ValueError("a result of a CUDA graph names no stream; give `stream`")
+    handle = _stream_of(first) if stream is None else _handle(stream)
+    arrays = Call(gpu, handle or _DEFAULT_STREAM, stream is not None)
+    try:
+        yield arrays
+    finally:
+        arrays.end()
+
+
+def _stream_of(array: Any) -> int | None:
+    """The stream on which another library works with its `array`, if that can be known."""
+    torch = sys.modules.get("torch")
+    if isinstance(array, DeviceArray):
+        return None
+    # Its tensors name none by either protocol.
+    if torch is not None and isinstance(array, torch.Tensor) and array.is_cuda:
+        stream = torch.cuda.current_stream(array.device).cuda_stream
+    else:
+        stream = _interface(array).get("stream")
+    return None if stream is None else stream or _DEFAULT_STREAM
 
 
 def _interface(array: object) -> dict[str, Any]:
@@ -202,11 +266,6 @@ def _handle(stream: Any) -> int:
     if not 0 <= operator.index(handle) < 2**64:
         raise ValueError(f"`stream` is {handle}, which is no handle of a CUDA stream")
     return operator.index(handle)
-
-
-def _order(gpu: int, first: int, second: int) -> None:
-    if first != second:
-        _native.order_streams(gpu, first, second)
 
 
 def _described(

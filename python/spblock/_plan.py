@@ -1,12 +1,15 @@
 """A matrix that is prepared once and multiplied many times."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any, Self, Unpack
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from . import _dense, _device, _native, _sparse
+from . import _dense, _device, _native, _order, _sparse, _warnings
 from ._dense import FLOAT32, FLOAT64, Array, Shape, Type
 from ._options import Choice, Options
 from ._planned import Planned, sum_type
@@ -22,7 +25,8 @@ class Plan(LinearOperator):
 
     Args:
         a: A SciPy sparse matrix or array, of real numbers. Its *entries* are those of `a.data`
-            for CSR, CSC and COO, and those of `a.tocoo()` for the other formats.
+            for CSR, CSC and COO, and those of `a.tocoo()` for the other formats. They keep the
+            order that they have now, even if SciPy sorts `a` later.
         **options: See `Options`.
 
     Raises:
@@ -43,7 +47,9 @@ class Plan(LinearOperator):
         if keywords.get("grouping") is not None:
             keywords["grouping"] = _group_ids(keywords["grouping"])
         dtype = _held_type(matrix.dtype, options.get("precision"))
-        planned = Planned(matrix.shape, _sparse.entries(matrix, dtype), keywords)
+        entries = _sparse.entries(matrix, dtype)
+        planned = Planned(matrix.shape, entries, keywords)
+        planned.origin = _order.Origin.watch(matrix, entries)
         self._adopt(planned, matrix.dtype, transposed=False)
 
     def _adopt(self, planned: Planned, given_type: Type, transposed: bool) -> Self:
@@ -76,7 +82,8 @@ class Plan(LinearOperator):
             stream: The CUDA stream, or its handle. By default it is the one that B names.
 
         Warns:
-            RuntimeWarning: If finite operands on the host overflow, or a whole row underflows.
+            RuntimeWarning: If finite operands on the host overflow, if a whole row underflows, or
+                if integers are too large for float64.
         """
         if _device.is_on_gpu(b):
             return self._multiply_on_gpu(b, out, stream)
@@ -84,17 +91,24 @@ class Plan(LinearOperator):
         _dense.check_rows(self._size, b.shape)
         dtype = self._result_type(_dense.real_type(b))
         transposed = self._transposed
-        operator = self._planned.operator(_name(dtype), transposed, on_host=True)
-        return _dense.product(
+        operator = self._planned.operator(_name(dtype), transposed)
+        c = _dense.product(
             self._size, b, dtype, lambda b, c: operator.multiply(transposed, b, c, None), out
         )
+        if _dense.are_integers(self._given_type, b.dtype):
+            _warnings.check_integer_product(self._planned.values(), b, c)
+        return c
 
     def sddmm(self, x: Any, y: Any, *, stream: Any = None) -> Any:
         """Returns `x[i] @ y[j]` for each entry (i, j), in their order. A's values take no part.
 
         With the gradient of A·B as `x`, and B as `y`, that is the gradient of the values. Arrays
         on a GPU are taken as by `multiply`, and those of 16 bits give float32.
+
+        Warns:
+            RuntimeWarning: If SciPy has sorted `a` since, so that `a.data` is in another order.
         """
+        self._warn_if_reordered("`sddmm` gives its results")
         if _device.is_on_gpu(x) or _device.is_on_gpu(y):
             return self._sddmm_on_gpu(x, y, stream)
         x, y = _dense.as_array("X", x), _dense.as_array("Y", y)
@@ -104,15 +118,32 @@ class Plan(LinearOperator):
         factors = [factor if factor.ndim == 2 else factor[:, None] for factor in factors]
         left, right = factors[::-1] if self._transposed else factors
         dots = _dense.empty("the result", (self.nnz,), dtype)
-        self._planned.operator(_name(dtype), False, on_host=True).sddmm(left, right, dots, None)
+        self._planned.operator(_name(dtype), False).sddmm(left, right, dots, None)
+        if _dense.are_integers(x.dtype, y.dtype):
+            _warnings.check_integer_product(x, y, dots)
         return dots
 
     def set_values(self, values: Any, *, stream: Any = None) -> None:
-        """Takes a new value for each entry, in one pass and with no new search.
+        """Takes new values, in one pass and with no new search.
 
-        They are rounded to the plan's `dtype`, and hold for `plan.T` too. Values on the plan's GPU
-        must have that type already, and do not pass through the host.
+        They are rounded to the plan's `dtype`, and hold for `plan.T` too.
+
+        Args:
+            values: A vector with one for each entry. On the plan's GPU it must have that `dtype`
+                already, and does not pass through the host. Or a SciPy sparse matrix in any format
+                and order, whose nonzeros are all at positions that the plan stores.
+            stream: As for `multiply`.
+
+        Warns:
+            RuntimeWarning: If SciPy has sorted `a` since the plan was made, as it does in `abs(a)`,
+                so that it is unclear which order a vector has. `a.data` itself is taken rightly.
         """
+        if scipy.sparse.issparse(values):
+            return self._set_matrix(_sparse.checked(values), self._transposed)
+        origin = self._planned.origin
+        if origin and origin.is_reordered() and (a := origin.owner_of(values)) is not None:
+            return self._set_matrix(a, transposed=False)
+        self._warn_if_reordered("`set_values` takes a vector")
         if _device.is_on_gpu(values):
             return self._set_values_on_gpu(values, stream)
         values = _dense.as_array("`values`", values)
@@ -120,34 +151,62 @@ class Plan(LinearOperator):
         self._check_values(values.shape)
         return self._planned.set_values(values)
 
+    def _set_matrix(self, a: Any, transposed: bool) -> None:
+        planned = self._planned
+        shape = planned.shape[::-1] if transposed else planned.shape
+        if a.shape != shape:
+            raise ValueError(f"the matrix has the shape {a.shape}; give one of {shape}")
+        _dense.float_type(a.dtype)
+        given = _sparse.entries(a, planned.dtype)
+        rows, columns = planned.positions()[:: -1 if transposed else 1]
+        planned.set_values(_order.values_at(rows, columns, shape, given))
+
+    def _warn_if_reordered(self, what: str) -> None:
+        if self._planned.origin and self._planned.origin.is_reordered():
+            _warnings.warn_caller(
+                f"SciPy has sorted the plan's matrix, and {what} in the order that `a.data` had "
+                "before; call `a.sum_duplicates()` before making the plan, or give `set_values` "
+                "the matrix itself"
+            )
+
+    @contextlib.contextmanager
+    def _call(self, stream: Any, first: object) -> Iterator[_device.Call]:
+        with _device.call(self._gpu(), stream, first) as call:
+            yield call
+            self._planned.keep_for_graph(call)
+
     def _multiply_on_gpu(self, given: Any, out: Any, stream: Any) -> Any:
-        with _device.call(self._gpu(), stream, given) as call:
+        workspaces, transposed = self._planned.workspaces, self._transposed
+        with self._call(stream, given) as call:
             b = call.borrow("B", given)
             _dense.check_rows(self._size, b.shape)
-            operator = self._planned.operator(b.dtype, self._transposed, on_host=False)
+            operator = self._planned.operator_on_gpu(call, b.dtype, transposed)
             out, c = call.result(out, (self._size[0], *b.shape[1:]), b.dtype)
-            _native.multiply_on_gpu(operator, (self._transposed, b.n, call.stream), b.rows, c.rows)
+            room = workspaces.take(call, _native.workspace_bytes(operator, transposed, b.n))
+            purpose = transposed, b.n, call.stream
+            _native.multiply_on_gpu(operator, purpose, b.rows, c.rows, (room.address, room.bytes))
+        workspaces.give_back(call, room)
         return out
 
     def _sddmm_on_gpu(self, given_x: Any, given_y: Any, stream: Any) -> Any:
-        with _device.call(self._gpu(), stream, given_x) as call:
+        with self._call(stream, given_x) as call:
             x, y = call.borrow("X", given_x), call.borrow("Y", given_y)
             self._check_factors(x.shape, y.shape)
             if x.dtype != y.dtype:
                 raise TypeError(f"X is {x.dtype} and Y is {y.dtype}; on a GPU give them one type")
-            operator = self._planned.operator(x.dtype, False, on_host=False)
+            operator = self._planned.operator_on_gpu(call, x.dtype, False)
             out, dots = call.result(None, (self.nnz,), sum_type(x.dtype).name)
             x, y = (y, x) if self._transposed else (x, y)
             _native.sddmm_on_gpu(operator, x.rows, y.rows, x.n, dots.address, call.stream)
         return out
 
     def _set_values_on_gpu(self, given: Any, stream: Any) -> None:
-        with _device.call(self._gpu(), stream, given) as call:
+        with self._call(stream, given) as call:
             values, dtype = call.borrow("`values`", given), self._planned.dtype.name
             self._check_values(values.shape)
             if values.dtype != dtype or values.leading != 1:
                 raise TypeError(f"values on a GPU must be {dtype}, with no gaps; convert them")
-            self._planned.set_values_on_gpu(call.gpu, values.address, call.stream)
+            self._planned.set_values_on_gpu(call, values.address)
 
     def _gpu(self) -> int:
         if self._planned.gpu is None:
@@ -187,7 +246,7 @@ class Plan(LinearOperator):
 
     def __reduce__(self) -> tuple[Any, ...]:
         planned = self._planned
-        matrix = planned.shape, tuple(planned.entries()), self._given_type
+        matrix = planned.shape, (*planned.positions(), planned.values()), self._given_type
         return _unpickle, (*matrix, planned.options, self._transposed)
 
     def __repr__(self) -> str:

@@ -1,23 +1,12 @@
 """Reading a sparse matrix from a file."""
 
 import os
-import re
 import warnings
 
 import numpy as np
 import scipy.sparse
 
 from . import _native
-
-# Patterns of flags, each with its replacement. The first that matches counts.
-_KEYWORDS = (
-    (r"read-as (?!to\b)([a-z-]+)", r'read_as="\1"'),
-    (r"read-as", r"`read_as`"),
-    (r"(pattern|symmetrize)", r"\1=True"),
-    (r"base ([01])", r"base=\1"),
-    (r"shape (\d+|M)x(\w+)", r"shape=(\1, \2)"),
-    (r"(base|shape)", r"`\1`"),
-)
 
 
 def read(
@@ -57,23 +46,12 @@ def read(
     if shape is not None and (len(shape) != 2 or not all(0 <= size < 2**63 for size in shape)):
         raise ValueError(f"the shape is {shape}; give the numbers of rows and of columns")
     given = None if shape is None else (shape[0], shape[1])
-    try:
-        found, arrays, doubts = _native.read(
-            os.fsdecode(path), bool(pattern), bool(symmetrize), read_as, base, given
-        )
-    except (ValueError, MemoryError) as error:
-        error.args = (_with_keywords(str(error)),)
-        raise
+    found, arrays, doubts = _native.read(
+        os.fsdecode(path), bool(pattern), bool(symmetrize), read_as, base, given
+    )
     for doubt in doubts:
-        warnings.warn(_with_keywords(doubt), stacklevel=2)
+        warnings.warn(doubt, stacklevel=2)
     values, columns, offsets = arrays
     index = np.int32 if len(values) < 2**31 else np.int64
     columns = columns.view(np.int32).astype(index, copy=False)
     return scipy.sparse.csr_array((values, columns, offsets.astype(index)), found)
-
-
-def _with_keywords(message: str) -> str:
-    """The library's remedies name the command's flags. These become the keywords of `read`."""
-    for flag, keyword in _KEYWORDS:
-        message = re.sub(f"(?<= )--{flag}", keyword, message)
-    return message

@@ -1,9 +1,18 @@
 //! Borrowing NumPy's arrays as the library's views.
+//!
+//! Python has no rule against two threads using one array, so none is enforced here: the columns of
+//! one result may go to many threads. What a racing thread can change is only numbers. The library
+//! checks each index where it reads it, and trusts only offsets, of which it gets a copy.
 
-use numpy::ndarray::{ArrayView2, ArrayViewMut2, Dimension, Ix1, Ix2};
-use numpy::{PyArray, PyArrayMethods, PyReadonlyArray, PyReadwriteArray, PyUntypedArrayMethods};
+use std::ops::Range;
+
+use numpy::ndarray::{ArrayView, ArrayView2, ArrayViewMut, ArrayViewMut2};
+use numpy::ndarray::{Dimension, Ix1, Ix2, RawArrayView, RawArrayViewMut};
+use numpy::{PyArray, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::intern;
 use pyo3::prelude::*;
+use pyo3::types::PyWeakrefReference;
 use spblock::half::{bf16, f16};
 
 use crate::errors::Raise;
@@ -34,81 +43,139 @@ unsafe impl Number for bf16 {
     type Held = i16;
 }
 
-/// A matrix that is borrowed for reading.
-pub struct Input<'py, T: Number>(PyReadonlyArray<'py, T::Held, Ix2>);
+/// An array's memory, with the shape that it had when it was borrowed.
+pub struct Pinned<'py, E, D> {
+    view: RawArrayView<E, D>,
+    /// The same, if it is borrowed for writing and not empty.
+    writable: Option<RawArrayViewMut<E, D>>,
+    _array: Bound<'py, PyAny>,
+    /// NumPy refuses to `resize` an array that has a weak reference, even with `refcheck=False`.
+    _owner: Bound<'py, PyWeakrefReference>,
+}
 
-/// A matrix that is borrowed for writing, and overlaps no other borrowed array.
-pub struct Output<'py, T: Number>(PyReadwriteArray<'py, T::Held, Ix2>);
+impl<'py, E: numpy::Element, D: Dimension> Pinned<'py, E, D> {
+    pub fn of(array: &Bound<'py, PyAny>) -> PyResult<Self> {
+        let mut owner = array.clone();
+        let base = |view: &Bound<'py, PyAny>| view.getattr(intern!(array.py(), "base")).ok();
+        while let Some(base) = base(&owner).filter(|it| it.is_instance_of::<PyUntypedArray>()) {
+            owner = base;
+        }
+        let _owner = PyWeakrefReference::new(&owner)?;
+        let view = aligned(array)?.as_raw_array();
+        Ok(Self { view, writable: None, _array: array.clone(), _owner })
+    }
+
+    /// No two of its entries may be in one place.
+    pub fn writable(array: &Bound<'py, PyAny>) -> PyResult<Self> {
+        let (pinned, array) = (Self::of(array)?, aligned::<E, D>(array)?);
+        let flags = array.getattr(intern!(array.py(), "flags"))?;
+        if !flags.getattr(intern!(array.py(), "writeable"))?.is_truthy()? {
+            return Err(overlap());
+        }
+        // NumPy gives an empty array strides of 0, which ndarray takes for an overlap.
+        Ok(Self { writable: (!array.is_empty()).then(|| array.as_raw_array_mut()), ..pinned })
+    }
+
+    pub fn view(&self) -> ArrayView<'_, E, D> {
+        // SAFETY: the array is aligned, and `self` keeps its memory in place.
+        unsafe { self.view.clone().deref_into_view() }
+    }
+
+    fn view_mut(&mut self) -> ArrayViewMut<'_, E, D> {
+        match &self.writable {
+            // SAFETY: as in `view`, and the array may be written.
+            Some(view) => unsafe { view.clone().deref_into_view_mut() },
+            None => ArrayViewMut::from_shape(self.view.raw_dim(), &mut []).expect("it is empty"),
+        }
+    }
+
+    /// The addresses from its first entry in memory to its last.
+    pub fn bytes(&self) -> Range<usize> {
+        let start = self.view.as_ptr().addr();
+        if self.view.is_empty() {
+            return start..start;
+        }
+        let axes = self.view.strides().iter().zip(self.view.shape());
+        let reach = axes.map(|(stride, &length)| stride * ((length - 1) * size_of::<E>()) as isize);
+        reach.fold(start..start + size_of::<E>(), |bytes, reach| {
+            bytes.start.wrapping_add_signed(reach.min(0))
+                ..bytes.end.wrapping_add_signed(reach.max(0))
+        })
+    }
+}
+
+impl<E: numpy::Element> Pinned<'_, E, Ix1> {
+    pub fn slice(&self) -> PyResult<&[E]> {
+        self.view().to_slice().ok_or_else(has_gaps)
+    }
+
+    pub fn slice_mut(&mut self) -> PyResult<&mut [E]> {
+        self.view_mut().into_slice().ok_or_else(has_gaps)
+    }
+}
+
+/// A matrix that is borrowed for reading.
+pub struct Input<'py, T: Number>(Pinned<'py, T::Held, Ix2>);
+
+/// A matrix that is borrowed for writing.
+pub struct Output<'py, T: Number>(Pinned<'py, T::Held, Ix2>);
 
 impl<'py, T: Number> Input<'py, T> {
     pub fn of(array: &Bound<'py, PyAny>) -> PyResult<Self> {
-        read(array).map(Self)
+        Pinned::of(array).map(Self)
     }
 
     pub fn view(&self) -> ArrayView2<'_, T> {
         // SAFETY: the borrow lasts as long as `self`, and `Number` vouches for the cast.
-        unsafe { self.0.as_array().raw_view().cast().deref_into_view() }
+        unsafe { self.0.view().raw_view().cast().deref_into_view() }
     }
 }
 
 impl<'py, T: Number> Output<'py, T> {
     pub fn of(array: &Bound<'py, PyAny>) -> PyResult<Self> {
-        write(array).map(Self)
+        Pinned::writable(array).map(Self)
+    }
+
+    /// Fails if it reaches into the bytes of any of the `inputs`.
+    pub fn check_apart(&self, inputs: &[Range<usize>]) -> PyResult<()> {
+        let own = self.0.bytes();
+        let meets = |input: &Range<usize>| input.start.max(own.start) < input.end.min(own.end);
+        if inputs.iter().any(meets) { Err(overlap()) } else { Ok(()) }
     }
 
     pub fn view(&mut self) -> ArrayViewMut2<'_, T> {
-        // NumPy gives an empty array strides of 0, which ndarray takes for an overlap.
-        if let Ok(empty) = ArrayViewMut2::from_shape(self.0.dims(), &mut []) {
-            return empty;
-        }
-        // SAFETY: the borrow is exclusive while `self` is, and `Number` vouches for the cast.
-        unsafe { self.0.as_array_mut().raw_view_mut().cast().deref_into_view_mut() }
+        // SAFETY: the borrow lasts as long as `self`, and `Number` vouches for the cast.
+        unsafe { self.0.view_mut().raw_view_mut().cast().deref_into_view_mut() }
     }
 }
 
 /// Row or column indices, in either of SciPy's types.
 pub enum Indices<'py> {
-    Narrow(PyReadonlyArray<'py, i32, Ix1>),
-    Wide(PyReadonlyArray<'py, i64, Ix1>),
+    Narrow(Pinned<'py, i32, Ix1>),
+    Wide(Pinned<'py, i64, Ix1>),
 }
 
 impl<'py> Indices<'py> {
     pub fn of(array: &Bound<'py, PyAny>) -> PyResult<Self> {
         match array.cast::<PyArray<i32, Ix1>>() {
-            Ok(_) => read(array).map(Self::Narrow),
-            Err(_) => read(array).map(Self::Wide),
+            Ok(_) => Pinned::of(array).map(Self::Narrow),
+            Err(_) => Pinned::of(array).map(Self::Wide),
         }
     }
-}
 
-/// Evaluates `$body` with two [`Indices`] of one type as slices.
-macro_rules! with_slices {
-    ($left:ident, $right:ident => $body:expr) => {
-        match (&$left, &$right) {
-            (Indices::Narrow($left), Indices::Narrow($right)) => {
-                let ($left, $right) = ($left.as_slice()?, $right.as_slice()?);
-                $body
-            }
-            (Indices::Wide($left), Indices::Wide($right)) => {
-                let ($left, $right) = ($left.as_slice()?, $right.as_slice()?);
-                $body
-            }
-            _ => Err(pyo3::exceptions::PyTypeError::new_err("the indices are of two types")),
+    pub fn bytes(&self) -> Range<usize> {
+        match self {
+            Self::Narrow(indices) => indices.bytes(),
+            Self::Wide(indices) => indices.bytes(),
         }
-    };
-}
-pub(crate) use with_slices;
+    }
 
-pub fn read<'py, E: numpy::Element, D: Dimension>(
-    array: &Bound<'py, PyAny>,
-) -> PyResult<PyReadonlyArray<'py, E, D>> {
-    aligned(array)?.try_readonly().map_err(|_| overlap())
-}
-
-pub fn write<'py, E: numpy::Element, D: Dimension>(
-    array: &Bound<'py, PyAny>,
-) -> PyResult<PyReadwriteArray<'py, E, D>> {
-    aligned(array)?.try_readwrite().map_err(|_| overlap())
+    pub fn borrowed(&self) -> PyResult<spblock_cpu::Indices<'_>> {
+        Ok(match self {
+            Self::Narrow(indices) => spblock_cpu::Indices::new(indices.slice()?, true),
+            Self::Wide(indices) => spblock_cpu::Indices::new(indices.slice()?, true),
+        })
+    }
 }
 
 fn aligned<'a, 'py, E: numpy::Element, D: Dimension>(
@@ -129,9 +196,13 @@ fn aligned<'a, 'py, E: numpy::Element, D: Dimension>(
     Err(PyTypeError::new_err("an array is not aligned to its type; give a copy of it"))
 }
 
+fn has_gaps() -> PyErr {
+    PyTypeError::new_err("an array has gaps between its entries; give a copy of it")
+}
+
 fn overlap() -> PyErr {
     PyValueError::new_err(
-        "a result is read-only, or shares memory with an array in use; give it memory of its own",
+        "a result is read-only, or shares memory with A; give it memory of its own",
     )
 }
 

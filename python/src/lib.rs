@@ -8,12 +8,14 @@ mod blocking;
 #[cfg(target_os = "linux")]
 mod cuda;
 mod errors;
+mod float_mode;
 mod interrupt;
-mod matmul;
 mod operator;
 mod options;
+mod pools;
 mod read;
 mod threads;
+mod unplanned;
 
 use pyo3::prelude::*;
 
@@ -24,12 +26,15 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(arrays::advise_huge_pages, module)?)?;
     module.add_function(wrap_pyfunction!(arrays::ensure_memory, module)?)?;
     module.add_function(wrap_pyfunction!(blocking::block, module)?)?;
-    module.add_function(wrap_pyfunction!(matmul::matmul, module)?)?;
     module.add_function(wrap_pyfunction!(read::read, module)?)?;
-    module.add_function(wrap_pyfunction!(threads::after_fork, module)?)?;
-    module.add_function(wrap_pyfunction!(threads::get_num_threads, module)?)?;
-    module.add_function(wrap_pyfunction!(threads::set_num_threads, module)?)?;
+    module.add_function(wrap_pyfunction!(pools::after_fork, module)?)?;
+    module.add_function(wrap_pyfunction!(pools::get_num_threads, module)?)?;
+    module.add_function(wrap_pyfunction!(pools::set_num_threads, module)?)?;
     module.add_function(wrap_pyfunction!(threads::use_openmp, module)?)?;
+    module.add_function(wrap_pyfunction!(unplanned::matmul, module)?)?;
+    module.add_function(wrap_pyfunction!(unplanned::positions, module)?)?;
+    module.add_function(wrap_pyfunction!(unplanned::row_lost_in_f32, module)?)?;
+    module.add_function(wrap_pyfunction!(unplanned::sddmm, module)?)?;
     #[cfg(target_os = "linux")]
     cuda::register(module)?;
     Ok(())

@@ -3,21 +3,25 @@
 use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use numpy::ndarray::Ix1;
-use numpy::{IntoPyArray, PyArray1, PyUntypedArrayMethods};
+use numpy::{IntoPyArray, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use rayon::prelude::*;
 use spblock::half::{bf16, f16};
 use spblock::{Choice, Plan, PlanOptions};
 
-use crate::arrays::{self, Indices, Input, Number, Output, with_slices};
+use crate::arrays::{Input, Number, Output, Pinned};
 use crate::errors::{Raise, warning};
-use crate::interrupt::Interrupt;
+use crate::interrupt::{self, Interrupt};
 use crate::options;
 use crate::threads::Threads;
+use crate::unplanned::Positions;
 
 /// What one new value costs, in multiply-adds.
 const VALUE_WORK: usize = 16;
+/// The bytes of values that one thread compares at a time.
+const COMPARED: usize = 1 << 17;
 
 /// In each method `torch` is torch's thread count if its operators call, and `None` otherwise.
 #[pyclass(frozen, module = "spblock._native")]
@@ -28,8 +32,6 @@ pub struct Operator {
     entries: usize,
     choice: Choice,
     interrupt: Interrupt,
-    #[cfg(target_os = "linux")]
-    pub workspaces: crate::cuda::Workspaces,
 }
 
 pub enum Typed {
@@ -59,8 +61,6 @@ pub struct Locked<T: Number>(RwLock<spblock::Operator<T>>);
 /// The row, the column and the value of each entry.
 type Entries<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>);
 
-type Positions<'py> = (Bound<'py, PyArray1<u32>>, Bound<'py, PyArray1<u32>>);
-
 #[pymethods]
 impl Operator {
     #[new]
@@ -88,8 +88,6 @@ impl Operator {
             typed,
             gpu,
             interrupt,
-            #[cfg(target_os = "linux")]
-            workspaces: Default::default(),
         })
     }
 
@@ -124,21 +122,27 @@ impl Operator {
         })
     }
 
+    /// Whether the host has these very values. Asking takes a fraction of the time of setting them.
+    fn holds(&self, values: &Bound<PyAny>, torch: Option<usize>) -> PyResult<bool> {
+        let threads = Threads::choose(values.py(), torch, self.entries * VALUE_WORK / 4);
+        with_type!(self.typed, locked => locked.holds(values, &threads))
+    }
+
     fn set_values(&self, values: &Bound<PyAny>, torch: Option<usize>) -> PyResult<()> {
-        let threads = Threads::choose(values.py(), torch, self.entries * VALUE_WORK)?;
+        let threads = Threads::choose(values.py(), torch, self.entries * VALUE_WORK);
         with_type!(self.typed, locked => locked.set_values(values, &threads))
     }
 
-    /// Sets `c` to A·B or Aᵀ·B, and returns a warning if there is one.
+    /// Sets `c` to A·B or Aᵀ·B, and tells if that is out of range.
     fn multiply(
         &self,
         transposed: bool,
         b: &Bound<PyAny>,
         c: &Bound<PyAny>,
         torch: Option<usize>,
-    ) -> PyResult<Option<String>> {
-        let threads = self.threads(c, torch)?;
-        with_type!(self.typed, locked => locked.multiply(transposed, b, c, &threads))
+    ) -> PyResult<Option<&'static str>> {
+        let effort = self.effort(c, torch)?;
+        with_type!(self.typed, locked => locked.multiply(transposed, b, c, effort))
     }
 
     fn sddmm(
@@ -148,17 +152,19 @@ impl Operator {
         dots: &Bound<PyAny>,
         torch: Option<usize>,
     ) -> PyResult<()> {
-        let threads = self.threads(x, torch)?;
-        with_type!(self.typed, locked => locked.sddmm(x, y, dots, &threads))
+        let effort = self.effort(x, torch)?;
+        with_type!(self.typed, locked => locked.sddmm(x, y, dots, effort))
     }
 }
 
 impl Operator {
-    /// The threads for a pass over the entries and over `dense`, which has a row for each of A's.
-    fn threads(&self, dense: &Bound<PyAny>, torch: Option<usize>) -> PyResult<Threads> {
+    /// The multiply-adds and the threads for a pass over the entries and over `dense`, which has a
+    /// row for each of A's.
+    fn effort(&self, dense: &Bound<PyAny>, torch: Option<usize>) -> PyResult<(usize, Threads)> {
         let shape = dense.cast::<numpy::PyUntypedArray>()?.shape();
         let (rows, n) = shape.first().zip(shape.last()).unwrap_or((&0, &0));
-        Threads::choose(dense.py(), torch, (self.entries + rows).saturating_mul(*n.max(&8)))
+        let work = (self.entries + rows).saturating_mul(*n.max(&8));
+        Ok((work, Threads::choose(dense.py(), torch, work)))
     }
 }
 
@@ -174,17 +180,16 @@ struct Order<'a> {
 impl Order<'_> {
     fn plan<T: Number>(&self, (rows, columns, values): &Entries) -> PyResult<Locked<T>> {
         let py = values.py();
-        let (rows, columns) = (Indices::of(rows)?, Indices::of(columns)?);
-        let values = arrays::read::<T::Sum, Ix1>(values)?;
-        let values = values.as_slice()?;
-        let operator = with_slices!(rows, columns => {
-            if rows.len() != values.len() || columns.len() != values.len() {
-                return Err(PyValueError::new_err("each entry needs a row, a column and a value"));
-            }
-            let entries = (0..values.len()).map(|at| (rows[at], columns[at], values[at]));
-            let plan = || spblock::Operator::from_entries(self.shape, entries, &self.options);
-            self.interrupt.run(py, self.torch, || on_gpu(self.gpu, || plan().raise()))
-        })?;
+        let (rows, columns) = (Pinned::<i32, Ix1>::of(rows)?, Pinned::<i32, Ix1>::of(columns)?);
+        let values = Pinned::<T::Sum, Ix1>::of(values)?;
+        let (rows, columns, values) = (rows.slice()?, columns.slice()?, values.slice()?);
+        if rows.len() != values.len() || columns.len() != values.len() {
+            return Err(PyValueError::new_err("each entry needs a row, a column and a value"));
+        }
+        let entries = (0..values.len()).map(|at| (rows[at], columns[at], values[at]));
+        let plan = || spblock::Operator::from_entries(self.shape, entries, &self.options);
+        let operator =
+            self.interrupt.run(py, self.torch, || on_gpu(self.gpu, || plan().raise()))?;
         Ok(Locked(RwLock::new(operator)))
     }
 }
@@ -198,9 +203,22 @@ impl<T: Number> Locked<T> {
         self.0.write().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn holds(&self, values: &Bound<PyAny>, threads: &Threads) -> PyResult<bool> {
+        let (py, values) = (values.py(), Pinned::<T::Sum, Ix1>::of(values)?);
+        let given: &[u8] = bytemuck::cast_slice(values.slice()?);
+        Ok(py.detach(|| {
+            let operator = &*self.read();
+            let own: &[u8] = bytemuck::cast_slice(operator.values());
+            match own.len() {
+                bytes if bytes <= COMPARED || bytes != given.len() => own == given,
+                _ => threads.run(|| own.par_chunks(COMPARED).eq(given.par_chunks(COMPARED))),
+            }
+        }))
+    }
+
     fn set_values(&self, values: &Bound<PyAny>, threads: &Threads) -> PyResult<()> {
-        let (py, values) = (values.py(), arrays::read::<T::Sum, Ix1>(values)?);
-        let values = values.as_slice()?;
+        let (py, values) = (values.py(), Pinned::<T::Sum, Ix1>::of(values)?);
+        let values = values.slice()?;
         py.detach(|| {
             let operator = &mut *self.write();
             threads.run(|| operator.set_values(values)).raise()
@@ -212,14 +230,14 @@ impl<T: Number> Locked<T> {
         transposed: bool,
         b: &Bound<PyAny>,
         c: &Bound<PyAny>,
-        threads: &Threads,
-    ) -> PyResult<Option<String>> {
+        (work, threads): (usize, Threads),
+    ) -> PyResult<Option<&'static str>> {
         let (py, b, mut c) = (b.py(), Input::of(b)?, Output::of(c)?);
         let (b, c) = (b.view(), c.view());
-        warning(py.detach(|| {
-            let operator = &*self.read();
-            threads.run(|| side(operator, transposed)?.multiply_into(T::one(), b, T::zero(), c))
-        }))
+        warning(interrupt::product(py, work, |stop| {
+            let a = &*self.read();
+            threads.multiply(stop, || side(a, transposed)?.multiply_into(T::one(), b, T::zero(), c))
+        })?)
     }
 
     fn sddmm(
@@ -227,15 +245,15 @@ impl<T: Number> Locked<T> {
         x: &Bound<PyAny>,
         y: &Bound<PyAny>,
         dots: &Bound<PyAny>,
-        threads: &Threads,
+        (work, threads): (usize, Threads),
     ) -> PyResult<()> {
         let (py, x, y) = (x.py(), Input::of(x)?, Input::of(y)?);
-        let mut dots = arrays::write::<T::Sum, Ix1>(dots)?;
-        let (x, y, dots) = (x.view(), y.view(), dots.as_slice_mut()?);
-        py.detach(|| {
+        let mut dots = Pinned::<T::Sum, Ix1>::writable(dots)?;
+        let (x, y, dots) = (x.view(), y.view(), dots.slice_mut()?);
+        interrupt::product(py, work, |stop| {
             let operator = &*self.read();
-            threads.run(|| operator.sddmm_into(x, y, dots)).raise()
-        })
+            threads.multiply(stop, || operator.sddmm_into(x, y, dots)).raise()
+        })?
     }
 }
 

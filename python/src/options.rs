@@ -9,7 +9,7 @@ use pyo3::types::PyDict;
 use spblock::PlanOptions;
 use spblock::blocking::{Blocking, Grouping};
 
-use crate::arrays;
+use crate::arrays::Pinned;
 use crate::errors::Raise;
 use crate::interrupt::Interrupt;
 
@@ -34,8 +34,8 @@ pub fn plan(keywords: &Bound<PyDict>, interrupt: &Interrupt) -> PyResult<PlanOpt
                 options.blocking(blocking(settings, interrupt)?)
             }
             "grouping" => {
-                let ids = arrays::read::<i64, Ix1>(&keyword.value)?;
-                options.grouping(Grouping::from_ids(ids.as_array()).raise()?)
+                let ids = Pinned::<i64, Ix1>::of(&keyword.value)?;
+                options.grouping(Grouping::from_ids(ids.view()).raise()?)
             }
             _ => {
                 let known = "n, products, device, format, precision, tile, blocking, grouping";

@@ -6,7 +6,7 @@ use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use spblock::io::ReadOptions;
 
-use crate::errors::Raise;
+use crate::errors::{Raise, with_keywords};
 use crate::threads::Threads;
 
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;
@@ -35,10 +35,11 @@ pub fn read<'py>(
     if let Some((rows, cols)) = shape {
         options = options.shape(rows, cols);
     }
-    let threads = Threads::choose(py, None, usize::MAX)?;
+    let threads = Threads::choose(py, None, usize::MAX);
     let loaded = py.detach(|| threads.run(|| options.read(path))).raise()?;
-    let shape = loaded.matrix.shape();
+    let (shape, warnings) =
+        (loaded.matrix.shape(), loaded.doubts().iter().map(with_keywords).collect());
     let (offsets, columns, values) = loaded.matrix.into_raw_storage();
     let arrays = (values.into_pyarray(py), columns.into_pyarray(py), offsets.into_pyarray(py));
-    Ok((shape, arrays, loaded.warnings))
+    Ok((shape, arrays, warnings))
 }

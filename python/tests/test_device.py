@@ -99,9 +99,31 @@ def test_the_work_goes_on_the_stream_of_b(plan, dtype, shape):
     b = Foreign(dense(*shape, dtype=dtype))
     c = plan @ b
     seen = c.__cuda_array_interface__
-    assert (seen["stream"], seen["typestr"]) == (b.stream, b.host.dtype.str)
-    assert_product(fetch(seen["data"][0], seen["shape"], dtype, b.stream), A, b.host)
+    assert seen["typestr"] == b.host.dtype.str
+    for stream in seen["stream"], b.stream:
+        assert_product(fetch(seen["data"][0], seen["shape"], dtype, stream), A, b.host)
     assert_product(c.numpy(), A, b.host)
+
+
+def test_a_result_outlasts_its_stream(plan):
+    b = Foreign(dense(50, 24, dtype=np.float32))
+    first, second, third, fourth = (plan @ b for _ in range(4))
+    cu("StreamDestroy_v2", c_void_p(b.stream))
+    seen, exact = first.__cuda_array_interface__, A @ b.host
+    assert_product(fetch(seen["data"][0], (70, 24), np.float32, seen["stream"]), A, b.host)
+    for c in second, OnlyDlpack(third, old=False):
+        np.testing.assert_allclose((plan.T @ c).numpy(), A.T @ exact, atol=0.01)
+    assert_product(plan.multiply(Foreign(-b.host), out=fourth).numpy(), A, -b.host)
+
+
+@pytest.mark.parametrize("chosen", [False, True])
+def test_the_owner_of_an_out_that_names_no_stream_may_read_it_at_once(plan, chosen):
+    b = Foreign(dense(50, 24, dtype=np.float32))
+    owners = Foreign(-b.host)
+    out = plan @ owners
+    address = out.__cuda_array_interface__["data"][0]
+    plan.multiply(b, out=OnlyDlpack(out, old=False), stream=new_stream() if chosen else None)
+    assert_product(fetch(address, (70, 24), np.float32, owners.stream), A, b.host)
 
 
 def test_other_streams_are_waited_for_and_wait(plan):
@@ -177,6 +199,81 @@ def test_a_training_step_stays_on_the_device(format, dtype):
     assert_product((plan.T @ g).numpy(), a.T, g.host, BOUNDS["float16"])
     assert_product(plan @ b.host.astype(np.float64), a, b.host)
     assert_product(pickle.loads(pickle.dumps(plan)) @ b.host, a, b.host, BOUNDS["float16"])
+
+
+class Graph:
+    """Captures `work` on a new stream, as `torch.cuda.graph` does."""
+
+    def __init__(self, work):
+        self.stream, self.runnable, graph = new_stream(), c_void_p(), c_void_p()
+        cu("CtxSynchronize")
+        cu("StreamBeginCapture_v2", c_void_p(self.stream), 0)
+        try:
+            self.result = work(self.stream)
+        finally:
+            cu("StreamEndCapture", c_void_p(self.stream), byref(graph))
+        cu("GraphInstantiateWithFlags", byref(self.runnable), graph, c_uint64(0))
+
+    def replay(self):
+        cu("CtxSynchronize")
+        cu("GraphLaunch", self.runnable, c_void_p(self.stream))
+        cu("CtxSynchronize")
+        return self.result
+
+
+def with_values(values):
+    a = A.copy()
+    a.data = values
+    return a
+
+
+@pytest.mark.parametrize("format", ["csr", "tiles"])
+def test_a_graph_keeps_its_workspace_and_its_temporaries(format):
+    plan, b = spblock.Plan(A, device="cuda", format=format), Foreign(dense(50, 24, dtype="f4"))
+    expected = (plan.T @ (plan @ b)).numpy()
+    graph = Graph(lambda stream: plan.T.multiply(plan.multiply(b, stream=stream), stream=stream))
+    for n in range(1, 20):
+        plan @ Foreign(dense(50, n, dtype="f4"))
+    gc.collect()
+    for _ in range(2):
+        np.testing.assert_equal(graph.replay().numpy(), expected)
+    with pytest.raises(ValueError, match="give `stream`"):
+        Graph(lambda stream: plan.T @ plan.multiply(b, stream=stream))
+
+
+def test_values_that_a_graph_sets_reach_every_product(plan):
+    b, g = dense(50, 4, dtype="f4"), dense(70, 4, dtype="f4")
+    values = Foreign(dense(A.nnz, dtype="f4"))
+    plan.set_values(values)
+    graph = Graph(lambda stream: plan.set_values(values, stream=stream))
+    products = [
+        lambda: (plan @ b, False),
+        lambda: ((plan @ Foreign(b)).numpy(), False),
+        lambda: ((plan.T @ Foreign(g)).numpy(), True),
+        lambda: ((plan @ Foreign(b.astype("f8"))).numpy(), False),
+        lambda: (pickle.loads(pickle.dumps(plan)) @ b, False),
+    ]
+    for product in products * 2:
+        for a, change in (
+            (A, lambda: plan.set_values(A.data)),
+            (with_values(values.host), graph.replay),
+        ):
+            cu("CtxSynchronize")
+            change()
+            c, transposed = product()
+            assert_product(c, a.T if transposed else a, g if transposed else b)
+
+
+def test_new_values_reach_a_graph_of_another_type(plan):
+    b, values = Foreign(dense(50, 4)), Foreign(dense(A.nnz, dtype="f4"))
+    with pytest.raises(RuntimeError, match="make each call once before any capture"):
+        Graph(lambda stream: plan.multiply(b, stream=stream))
+    plan @ b
+    graph = Graph(lambda stream: plan.multiply(b, stream=stream))
+    plan.set_values(values)
+    assert_product(graph.replay().numpy(), with_values(values.host), b.host)
+    with pytest.raises(RuntimeError, match="make a plan for each type"):
+        Graph(lambda stream: plan.set_values(values, stream=stream))
 
 
 def test_wrong_arrays(plan):

@@ -3,11 +3,13 @@
 import multiprocessing
 import re
 import signal
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import spblock
 from support import ROOT, dense, messy, run_python
@@ -49,6 +51,44 @@ def test_no_thread_count_changes_a_bit():
     assert spblock.get_num_threads() == default
     with pytest.raises(ValueError, match="thread count is 0"):
         spblock.set_num_threads(0)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it counts threads in /proc")
+@pytest.mark.parametrize(
+    ("openmp", "rayon", "count"), [("1", "", 1), ("3,2", "", 3), ("1", "5", 5)]
+)
+def test_the_environment_sets_the_default(monkeypatch, openmp, rayon, count):
+    script = """
+import os, numpy as np, scipy.sparse as sp, spblock
+before = len(os.listdir("/proc/self/task"))
+spblock.matmul(sp.identity(10**5, format="csr"), np.ones((10**5, 32)))
+print(spblock.get_num_threads(), len(os.listdir("/proc/self/task")) - before)
+"""
+    monkeypatch.setenv("OMP_NUM_THREADS", openmp)
+    monkeypatch.setenv("RAYON_NUM_THREADS", rayon)
+    assert run_python("-c", script) == f"{count} {count}\n"
+
+
+def test_threadpoolctl_sets_the_count():
+    default = spblock.get_num_threads()
+    with threadpoolctl.threadpool_limits(default + 1):
+        assert spblock.get_num_threads() == default + 1
+    assert spblock.get_num_threads() == default
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the address space")
+def test_threads_that_could_not_start_do_so_later():
+    script = """
+import os, resource, numpy as np, scipy.sparse as sp, spblock
+a, b = sp.identity(4000, "f4", "csr"), np.ones((4000, 64), "f4")
+tasks = lambda: len(os.listdir("/proc/self/task"))
+c, before = 0 * b, tasks()
+size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+for limit in size + (1 << 20), resource.RLIM_INFINITY:
+    resource.setrlimit(resource.RLIMIT_AS, (limit, resource.RLIM_INFINITY))
+    print(spblock.matmul(a, b, out=c).sum(), tasks() > before, spblock.Plan(a[:9]).nnz)
+"""
+    assert run_python("-c", script) == "256000.0 False 9\n256000.0 True 9\n"
 
 
 def test_threads_share_a_plan():
@@ -128,3 +168,25 @@ except KeyboardInterrupt:
 """
     script = "import signal; signal.signal(2, signal.default_int_handler)" + script
     assert run_python("-c", script, seconds=300) == "600.0\n"
+
+
+def test_ctrl_c_stops_a_long_product():
+    """The key is pressed once the first row is written, and the last ones then never are."""
+    script = """
+import os, signal, threading, time, numpy as np, scipy.sparse as sp, spblock
+signal.signal(signal.SIGINT, signal.default_int_handler)
+spblock.set_num_threads(2)
+a = sp.csr_array((np.ones(10**7), np.zeros(10**7, "i4"), np.arange(1001, dtype="i4") * 10**4))
+b = np.ones((1, 10**4))
+c = np.zeros((1000, 10**4))
+def press():
+    while not c[0, 0]:
+        time.sleep(0.001)
+    os.kill(os.getpid(), signal.SIGINT)
+threading.Thread(target=press).start()
+try:
+    spblock.matmul(a, b, out=c)
+except KeyboardInterrupt:
+    print(c.all(), spblock.matmul(a, b[:, :2]).sum())
+"""
+    assert run_python("-c", script, seconds=300) == "False 20000000.0\n"

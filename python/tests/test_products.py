@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import spblock
-from support import assert_product, dense, messy, unsorted
+from support import BOUNDS, assert_product, dense, messy, unsorted
 
 FORMATS = ["csr", "csc", "coo", "bsr", "dia", "lil", "dok"]
 TYPES = [np.bool_, np.int8, np.uint16, np.int32, np.int64, np.float32, np.float64]
@@ -92,6 +92,33 @@ def test_empty_matrices(multiply, shape, kind):
     np.testing.assert_array_equal(c, np.zeros((shape[0], 3)), strict=True)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("n", [1, 3, 8, 9])
+def test_csc_keeps_the_bound_on_a_long_row_and_its_bits_on_any_threads(dtype, n):
+    """Added in sequence, the 200,000 equal terms of the first row would be far past the bound."""
+    rest = messy(49, 200_000, 1_000_000, dtype)
+    a, b = (
+        sp.vstack([np.full((1, 200_000), 0.1, dtype), rest]).tocsc(),
+        np.ones((200_000, n), dtype),
+    )
+    b[:, 1:] = dense(200_000, n - 1)
+    c = spblock.matmul(a, b)
+    assert abs(c[0, 0] / (200_000 * float(dtype(0.1))) - 1) < BOUNDS[c.dtype.name]
+    assert_product(c[1:], rest, b)
+    try:
+        spblock.set_num_threads(3)
+        np.testing.assert_equal(spblock.matmul(a, np.asfortranarray(b)), c)
+    finally:
+        spblock.set_num_threads(None)
+
+
+def test_csc_keeps_the_bound_on_a_long_row_that_a_sample_of_its_entries_misses():
+    rows = np.arange(61 * 2000).reshape(2000, 61) // 61 + 1
+    rows[:, 1:] = 0
+    a = sp.csc_array((np.full(rows.size, 0.1), rows.ravel(), np.arange(2001) * 61), (2001, 2000))
+    assert abs(spblock.matmul(a, np.ones(2000))[0] / 12_000 - 1) < BOUNDS["float64"]
+
+
 def test_a_sparse_vector_is_one_row():
     a, b = sp.coo_array(np.array([1.0, 0, 2])), dense(3, 4)
     np.testing.assert_allclose(spblock.matmul(a, b), a @ b, strict=True)
@@ -144,18 +171,21 @@ def test_values_of_two_dimensions_are_refused_in_words():
         spblock.matmul(a, dense(17))
 
 
-def test_a_result_out_of_range_is_returned_with_a_warning(multiply):
-    a = sp.csr_array(np.array([[1e30], [1]], np.float32))
+@pytest.mark.parametrize("kind", [sp.csr_array, sp.csc_array])
+def test_a_result_out_of_range_is_returned_with_a_warning(multiply, kind):
+    a = kind(np.array([[1e30], [1]], np.float32))
     with pytest.warns(RuntimeWarning, match="overflows"):
         assert multiply(a, np.float32([2**100])).tolist() == [np.inf, 2**100]
     with pytest.warns(RuntimeWarning, match="underflows"):
         assert multiply(a * np.float32(2**-100), np.float32([2**-100]))[1] == 0
 
 
-def test_a_nan_spreads_as_in_scipy(multiply):
-    a, b = messy(), dense(17, 20)
-    b[a.col[0], 2], b[5, 7] = np.inf, np.nan
-    np.testing.assert_allclose(multiply(a, b), unsorted(a) @ b, atol=1e-12)
+@pytest.mark.parametrize("n", [3, 20])
+def test_a_nan_spreads_as_in_scipy(multiply, n):
+    a, b = messy(), dense(17, n)
+    b[a.col[0], 2], b[5, 1] = np.inf, np.nan
+    for given in a, unsorted(a, sp.csc_array):
+        np.testing.assert_allclose(multiply(given, b), unsorted(a) @ b, atol=1e-12)
 
 
 def damaged(name, array, place, value):

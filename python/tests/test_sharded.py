@@ -13,7 +13,7 @@ import torch.distributed as dist
 from torch import nn
 
 import spblock
-from spblock.torch import ShardedOperator, SparseOperator
+from spblock.torch import ShardedOperator, SparseOperator, _sharded
 from support import BOUNDS, dense, messy, unsorted
 
 SQUARE, WIDE = unsorted(messy(40, 40, 150)), unsorted(messy(12, 40, 90))
@@ -25,17 +25,17 @@ CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(["torch", "torch._dynamo", "spblock.torch", "pytest"])
 
 
-def as_rank(work, rank, world, file):
+def as_rank(work, rank, world, file, back_end):
     os.environ["GLOO_SOCKET_IFNAME"] = "lo"
     torch.set_num_threads(1)
     store, patience = dist.FileStore(str(file), world), datetime.timedelta(seconds=200)
-    dist.init_process_group("gloo", store=store, rank=rank, world_size=world, timeout=patience)
+    dist.init_process_group(back_end, store=store, rank=rank, world_size=world, timeout=patience)
     work(rank, world)
     dist.destroy_process_group()
 
 
-def exit_codes(work, world, folder):
-    arguments = [(work, rank, world, folder / "store") for rank in range(world)]
+def exit_codes(work, world, folder, back_end="gloo"):
+    arguments = [(work, rank, world, folder / "store", back_end) for rank in range(world)]
     processes = [CONTEXT.Process(target=as_rank, args=each) for each in arguments]
     for process in processes:
         process.start()
@@ -108,6 +108,20 @@ def test_products_and_gradients_match_one_process_and_repeat(world, tmp_path):
     assert exit_codes(products, world, tmp_path) == [0] * world
 
 
+@pytest.mark.skipif(torch.cuda.is_available(), reason="the plain group would need a GPU a rank")
+def test_a_plain_group(tmp_path):
+    assert exit_codes(products, 2, tmp_path, back_end=None) == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("back_end", "device"),
+    [(None, "cuda"), ("nccl", "cuda"), ("gloo", "cpu"), ("cuda:nccl,cpu:gloo", "cpu")],
+)
+def test_the_device_that_a_group_takes_on_a_machine_with_a_gpu(back_end, device, monkeypatch):
+    monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
+    assert _sharded._device_type(str(dist.BackendConfig(back_end or "undefined"))) == device
+
+
 class Model(nn.Module):
     def __init__(self, op):
         super().__init__()
@@ -134,6 +148,11 @@ def data_parallel(rank, world):
     for ours, expected in zip(part.parameters(), whole.parameters(), strict=True):
         torch.testing.assert_close(ours.grad, expected.grad)
     torch.testing.assert_close(own_values.grad / world, values.grad[entries])
+
+    local = nn.Sequential(nn.Linear(4, 4).double(), SparseOperator(own_rows))
+    expected = copy.deepcopy(local[1].state_dict())
+    nn.parallel.DistributedDataParallel(local)(x).sum().backward()
+    torch.testing.assert_close(local[1].state_dict(), expected, msg="each rank keeps its graph")
 
 
 def test_inside_distributed_data_parallel(tmp_path):
@@ -163,7 +182,9 @@ def disagreements(rank, world):
     fails_alike(ValueError, "on rank 1, B has the shape", op, b, b[1:])
     fails_alike(TypeError, "on rank 1, B is no dense floating", op, b, b.long())
     fails_alike(ValueError, "on rank 1, A stores", lambda v: op(b, v), op.values, op.values[1:])
-    np.testing.assert_allclose(op(b.double()), rows @ np.ones((40, 3)), atol=1e-12)
+    with pytest.raises(NotImplementedError, match=r"use `torch\.autograd`"):
+        torch.func.jvp(op, (b,), (b,))
+    np.testing.assert_allclose((op @ b.double()), rows @ np.ones((40, 3)), atol=1e-12)
 
 
 def test_ranks_that_disagree_get_one_error_and_can_go_on(tmp_path):

@@ -10,29 +10,12 @@ import pytest
 import torch
 from torch import nn
 
-from spblock.torch import SparseOperator, _engine
+import spblock
+from spblock.torch import SparseOperator, _engine, matmul
 from support import BOUNDS, assert_product, dense, messy
+from torch_support import INDICES, A, by_dense, tensor, with_gradients
 
 pytestmark = pytest.mark.filterwarnings("ignore:Sparse:UserWarning")
-
-A = messy(7, 5, 16)
-INDICES = torch.tensor(np.stack([A.row, A.col]), dtype=torch.int64)
-
-
-def tensor(*shape, dtype=torch.float64, seed=1):
-    return torch.tensor(dense(*shape, seed=seed), dtype=dtype, requires_grad=True)
-
-
-def by_dense(b, values):
-    flat = values.new_zeros(*values.shape[:-1], 35).index_add(
-        -1, INDICES[0] * 5 + INDICES[1], values
-    )
-    return flat.unflatten(-1, (7, 5)) @ b
-
-
-def with_gradients(function, *inputs):
-    c = function(*inputs)
-    return c, *torch.autograd.grad(c, inputs, tensor(*c.shape, dtype=c.dtype, seed=9))
 
 
 @pytest.mark.parametrize("layout", ["uncoalesced", "coalesced", "csr", "csc", "integers"])
@@ -208,7 +191,10 @@ def test_patterns_that_share_memory_have_their_own_plans():
 def test_plans_outlive_their_module_only_for_a_backward_pass():
     op, b = SparseOperator(A), tensor(5, 3)
     c = op(b)
-    (engine,) = map(weakref.ref, _engine._ENGINES[op._pattern.indices.untyped_storage()].values())
+    (engine,) = (
+        weakref.ref(plan)
+        for _, plan in _engine._PLANS[op._pattern.indices.untyped_storage()].values()
+    )
     del op
     c.sum().backward()
     assert engine() is not None
@@ -234,6 +220,24 @@ def test_no_thread_count_and_no_data_loader_changes_a_bit():
         multiprocessing_context="fork",
     )
     np.testing.assert_equal(next(iter(loader)), expected[0].detach().numpy())
+
+
+def test_flushing_on_one_thread_changes_no_bit():
+    a = messy(2000, 1500, 60_000, np.float32)
+    op, b = SparseOperator(a), torch.full((1500, 64), 1e-39)
+    calls = [op, lambda b: matmul(a, b), lambda b: torch.from_numpy(spblock.matmul(a, b.numpy()))]
+    expected, default = [call(b).view(torch.int32) for call in calls], torch.get_num_threads()
+    assert all(bits[1:].all() for bits in expected)
+    if not torch.set_flush_denormal(True):
+        pytest.skip("this processor does not flush")
+    try:
+        for count in default, 1:
+            torch.set_num_threads(count)
+            assert all(map(torch.equal, [call(b).view(torch.int32) for call in calls], expected))
+        assert not (b[0] * 2).view(torch.int32).any(), "the caller's mode is put back"
+    finally:
+        torch.set_flush_denormal(False)
+        torch.set_num_threads(default)
 
 
 def one_entry(column):

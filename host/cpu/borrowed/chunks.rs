@@ -12,7 +12,7 @@ use spblock_core::vectorise::Vectoriser;
 use super::Borrowed;
 use super::indices::{Bits, with_slice};
 use crate::caches::{CACHES, LINE, Misses};
-use crate::packed::{Cursor, LOOKAHEAD, ROW_WORK, Run, SEGMENT, Shape, cut_segments};
+use crate::packed::{Cursor, LOOKAHEAD, ROW_WORK, Run, SEGMENT, Shape, chunks_of, cut_segments};
 use crate::panel::Rows;
 use crate::product::{Chunked, Scratch};
 use crate::schedule::Profile;
@@ -20,15 +20,17 @@ use crate::schedule::Profile;
 /// The most work in a chunk, unless one row has more.
 const CHUNK_WORK: usize = 1 << 13;
 
+/// The rows of a matrix, and the instructions with which their indices are copied.
+pub(crate) struct Chunks<'a, S>(pub Borrowed<'a, S>, pub Vectoriser);
+
 impl<S> Borrowed<'_, S> {
     /// The cost of one column of C, in values of A.
     fn work(&self) -> usize {
         self.span(0..self.shape.0).len() + ROW_WORK * self.shape.0
     }
 
-    /// A power of two, which threads share evenly.
     fn chunks(&self) -> usize {
-        self.work().div_ceil(CHUNK_WORK).next_power_of_two()
+        chunks_of(self.work(), CHUNK_WORK)
     }
 
     /// The first row that has so much work before it, or else the number of rows.
@@ -65,49 +67,46 @@ impl<S> Borrowed<'_, S> {
 
 // SAFETY: the offsets never fall, so the chunks' rows are disjoint and their values are in bounds.
 // The kernel reads the copy of the columns that was checked, and all rows of B count as used.
-unsafe impl<S: Element> Chunked<S> for Borrowed<'_, S> {
+unsafe impl<S: Element> Chunked<S> for Chunks<'_, S> {
     fn profile(&self) -> Profile<'_> {
-        let (rows, cols) = self.shape;
-        let nnz = self.span(0..rows).len();
+        let a = &self.0;
+        let (rows, cols) = a.shape;
+        let nnz = a.span(0..rows).len();
         Profile {
-            shape: self.shape,
-            chunks: self.chunks(),
+            shape: a.shape,
+            chunks: a.chunks(),
             values: nnz,
             loads: nnz,
             tallest: Shape::Row,
             used: Rows::All(0..cols as u32),
-            misses: Misses::guess(self.bandwidth()),
+            misses: Misses::guess(a.bandwidth()),
             scattered: false,
         }
     }
 
-    fn runs(
-        &self,
-        chunk: usize,
-        (scratch, vectoriser): (&mut Scratch, Vectoriser),
-        visit: &mut dyn FnMut(&Run<S>),
-    ) -> bool {
-        let work = self.work().div_ceil(self.chunks());
-        let own = self.row_at(chunk * work)..self.row_at((chunk + 1) * work);
-        let (span, Scratch { rows, counts, segments, columns }) = (self.span(own.clone()), scratch);
+    fn runs(&self, chunk: usize, scratch: &mut Scratch, visit: &mut dyn FnMut(&Run<S>)) -> bool {
+        let Self(a, vectoriser) = self;
+        let work = a.work().div_ceil(a.chunks());
+        let own = a.row_at(chunk * work)..a.row_at((chunk + 1) * work);
+        let (span, Scratch { rows, counts, segments, columns }) = (a.span(own.clone()), scratch);
         let (rows, counts) = (room(rows, own.len()), room(counts, own.len()));
-        let (columns, cols) = (room(columns, span.len() + LOOKAHEAD), self.shape.1);
+        let (columns, cols) = (room(columns, span.len() + LOOKAHEAD), a.shape.1);
         let longest = vectoriser.run(
             #[inline(always)]
             || {
                 rows.iter_mut().zip(own.start as u32..).for_each(|(to, row)| *to = row);
-                with_slice!(self.columns, all => copy(&all[span.start..], cols, columns))
-                    .then_some(with_slice!(self.offsets, all => lengths(&all[own.start..], counts)))
+                with_slice!(a.columns, all => copy(&all[span.start..], cols, columns))
+                    .then_some(with_slice!(a.offsets, all => lengths(&all[own.start..], counts)))
             },
         );
         let Some(longest) = longest else { return false };
         // The copy is in the cache, so the kernel prefetches the columns of the next chunk.
-        let next = with_slice!(self.columns, all => all[span.end..].as_ptr().addr());
+        let next = with_slice!(a.columns, all => all[span.end..].as_ptr().addr());
         let start = Cursor {
             rows: rows.as_ptr(),
             counts: counts.as_ptr(),
             columns: columns.as_ptr(),
-            values: self.values[span].as_ptr(),
+            values: a.values[span].as_ptr(),
             lead: next.wrapping_sub(columns.as_ptr().addr()).cast_signed(),
         };
         match longest as usize {

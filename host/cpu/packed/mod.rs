@@ -21,7 +21,6 @@ mod trio;
 use std::ops::Range;
 
 use spblock_core::Element;
-use spblock_core::vectorise::Vectoriser;
 
 pub(crate) use self::blocks::slices;
 pub(crate) use self::build::RowSets;
@@ -48,10 +47,15 @@ pub(crate) const NEAR: u32 = 64;
 /// What storing a row of C costs, in values of A.
 pub(crate) const ROW_WORK: usize = 4;
 
-/// The chunks of a matrix that has so much `work`: a power of two, which threads share evenly.
+/// The chunks of a matrix that has so much `work`.
 /// Against a `narrow` B, more work is needed to repay the taking of a chunk.
 pub(crate) fn chunk_count(work: usize, narrow: bool) -> usize {
     let most = (work / 64).clamp(if narrow { 1 << 14 } else { 1 << 12 }, 1 << 15);
+    chunks_of(work, most)
+}
+
+/// Enough chunks for each to have at `most` so much `work`: a power of two, which threads share evenly.
+pub(crate) fn chunks_of(work: usize, most: usize) -> usize {
     work.div_ceil(most).next_power_of_two()
 }
 
@@ -210,12 +214,7 @@ unsafe impl<S: Element> Chunked<S> for Packed<S> {
         }
     }
 
-    fn runs(
-        &self,
-        chunk: usize,
-        _: (&mut Scratch, Vectoriser),
-        visit: &mut dyn FnMut(&Run<S>),
-    ) -> bool {
+    fn runs(&self, chunk: usize, _: &mut Scratch, visit: &mut dyn FnMut(&Run<S>)) -> bool {
         self.chunks.get(chunk + 1).inspect(|next| next.prefetch());
         self.chunks[chunk].runs().for_each(|run| visit(&run));
         true

@@ -122,10 +122,10 @@ impl<T: Element> Operator<T> {
     /// unspecified until they are set again.
     pub fn set_values(&mut self, values: &[T::Sum]) -> Result<()> {
         self.check_count(values.len(), "values")?;
-        if let Some(listed) = &mut self.listed {
-            listed.copy_from_slice(values);
-        }
-        self.forward.set_values(values)?;
+        // The caller's values are read once, so all copies agree even if Python changes them meanwhile.
+        self.listed.iter_mut().for_each(|listed| listed.copy_from_slice(values));
+        self.forward.set_values(self.listed.as_deref().unwrap_or(values))?;
+        let values = self.listed.as_deref().unwrap_or(self.forward.a.values());
         self.transposed.get_mut().map_or(Ok(()), |side| side.set_values(values))
     }
 

@@ -1,132 +1,79 @@
-"""The operators `spblock::spmm` and `spblock::sddmm`.
+"""The operators `spblock::spmm` and `spblock::sddmm`, and the same two with no plan.
 
 Each is a pure function of its tensors, so torch may trace, copy and export it; the plans are only
-a cache.
+a cache. The leading dimensions of the first two tensors broadcast against each other.
 
-`indices` has the row and the column of each entry. The leading dimensions of the other two tensors
-broadcast against each other. Exported programs store both signatures, so those must stay.
+A *pattern* is one or two tensors of indices, A's rows and columns, and a text:
+
+- with a plan, the row of each entry above its column, and the plan's options as JSON;
+- with none, the two index arrays of a sparse tensor, and its layout.
+
+Exported programs store the signatures, so those must stay. That is why `spmm` has `constant`, which
+means nothing.
 """
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from .. import _native
-from ._engine import Engine, engine, sum_type
+from . import _batches, _gradients
+from ._engine import Engine, planned, sum_type, unplanned
+from ._gradients import Products
 
-# A batch of narrower matrices is multiplied as one wide one, which repays the two copies.
-_NARROW = 16
-
-_PATTERN = "Tensor indices, SymInt rows, SymInt cols, str options"
 _library = torch.library.Library("spblock", "DEF")
-_library.define(
-    f"spmm(Tensor values, Tensor b, {_PATTERN}, bool transposed, bool constant) -> Tensor",
-    tags=torch.Tag.pt2_compliant_tag,
-)
-_library.define(
-    f"sddmm(Tensor x, Tensor y, {_PATTERN}) -> Tensor", tags=torch.Tag.pt2_compliant_tag
-)
-SPMM = torch.ops.spblock.spmm.default
-SDDMM = torch.ops.spblock.sddmm.default
 
 
-def _spmm_result(values: Tensor, b: Tensor, *rest: Any) -> Tensor:
-    _, rows, cols, _, transposed, _ = rest
-    batch = _broadcast(values.shape[:-1], b.shape[:-2])
+def _spmm_result(size: int, values: Tensor, b: Tensor, *rest: Any) -> Tensor:
+    """`rest` starts with a pattern of so many arguments."""
+    *_, rows, cols, _, transposed = rest[: size + 1]
+    batch = _batches.broadcast(values.shape[:-1], b.shape[:-2])
     return b.new_empty((*batch, cols if transposed else rows, b.shape[-1]))
 
 
 def _spmm(
-    values: Tensor,
-    b: Tensor,
-    indices: Tensor,
-    rows: int,
-    cols: int,
-    options: str,
-    transposed: bool,
-    constant: bool,
+    engine_of: Callable[..., Engine], size: int, values: Tensor, b: Tensor, *rest: Any
 ) -> Tensor:
-    """A·B or Aᵀ·B. `constant` promises that `values` changes only together with its version."""
-    c = _on_huge_pages(_spmm_result(values, b, indices, rows, cols, options, transposed, constant))
-    _check(indices.shape == (2, values.shape[-1]) and values.device == b.device)
+    """A·B or Aᵀ·B."""
+    c = on_huge_pages(_spmm_result(size, values, b, *rest))
+    *indices, rows, cols, text, transposed = rest[: size + 1]
+    _check(indices[-1].shape[-1] == values.shape[-1] and values.device == b.device)
     _check(b.shape[-2] == (rows if transposed else cols))
     if not c.numel() or not values.numel():
         return c.zero_()
-    planned, batch = engine(indices, (rows, cols), transposed, options, b), c.shape[:-2]
-    with planned.lock:
-        if values.dim() > 1:
-            _multiply_each(planned, values, b, c)
-            return c
-        planned.set_values(values, constant)
-        if not batch:
-            planned.multiply(b, c)
-        elif b.shape[-1] < _NARROW:
-            wide = side_by_side(b)
-            product = c.new_empty((c.shape[-2], wide.shape[1]))
-            planned.multiply(wide, product)
-            c.copy_(product.view(-1, *batch, b.shape[-1]).movedim(0, -2))
-        else:
-            for index in _each(batch):
-                planned.multiply(b[index], c[index])
+    engine = engine_of(*indices, (rows, cols), text, transposed, b)
+    with engine.lock:
+        _batches.multiply(engine, values, b, c)
     return c
 
 
-def _multiply_each(planned: Engine, values: Tensor, b: Tensor, c: Tensor) -> None:
-    """Takes each vector of values once, for all the products that share it."""
-    batch = c.shape[:-2]
-    own = (1,) * (len(batch) + 1 - values.dim()) + values.shape[:-1]
-    values, b = values.reshape(*own, -1), b.expand(*batch, -1, -1)
-    for head in _each(own):
-        planned.set_values(values[head], False)
-        shared = [
-            range(all) if one == 1 else [at] for at, one, all in zip(head, own, batch, strict=True)
-        ]
-        for index in itertools.product(*shared):
-            planned.multiply(b[index], c[index])
+def _sddmm_result(x: Tensor, y: Tensor, *pattern: Any) -> Tensor:
+    *indices, _, _, _ = pattern
+    batch = _batches.broadcast(x.shape[:-2], y.shape[:-2])
+    return x.new_empty((*batch, indices[-1].shape[-1]), dtype=sum_type(x.dtype))
 
 
-def _sddmm_result(
-    x: Tensor, y: Tensor, indices: Tensor, rows: int, cols: int, options: str
-) -> Tensor:
-    batch = _broadcast(x.shape[:-2], y.shape[:-2])
-    return x.new_empty((*batch, indices.shape[1]), dtype=sum_type(x.dtype))
-
-
-def _sddmm(x: Tensor, y: Tensor, indices: Tensor, rows: int, cols: int, options: str) -> Tensor:
+def _sddmm(engine_of: Callable[..., Engine], x: Tensor, y: Tensor, *pattern: Any) -> Tensor:
     """X·Yᵀ at the entries, in the type of the sums."""
-    dots = _on_huge_pages(_sddmm_result(x, y, indices, rows, cols, options))
+    dots = on_huge_pages(_sddmm_result(x, y, *pattern))
+    *indices, rows, cols, text = pattern
     _check((x.shape[-2], y.shape[-2], y.shape[-1]) == (rows, cols, x.shape[-1]))
     _check(x.dtype == y.dtype and x.device == y.device)
     if not dots.numel() or not x.shape[-1]:
         return dots.zero_()
-    planned, batch = engine(indices, (rows, cols), False, options, x), dots.shape[:-1]
-    x, y = x.expand(*batch, -1, -1), y.expand(*batch, -1, -1)
-    with planned.lock:
-        for index in _each(batch):
-            planned.sddmm(x[index], y[index], dots[index])
+    engine = engine_of(*indices, (rows, cols), text, False, x)
+    with engine.lock:
+        _batches.sample(engine, x, y, dots)
     return dots
 
 
-def side_by_side(batch: Tensor) -> Tensor:
-    """One matrix with the columns of all in a batch."""
-    return batch.movedim(-2, 0).flatten(1)
-
-
-def _on_huge_pages(result: Tensor) -> Tensor:
+def on_huge_pages(result: Tensor) -> Tensor:
     if result.is_cpu:
         _native.advise_huge_pages(result.data_ptr(), result.nbytes)
     return result
-
-
-def _broadcast(left: torch.Size, right: torch.Size) -> tuple[int, ...]:
-    return tuple(torch.broadcast_shapes(left, right) if left and right else left or right)
-
-
-def _each(batch: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-    return itertools.product(*map(range, batch))
 
 
 def _check(fits: bool) -> None:
@@ -135,8 +82,36 @@ def _check(fits: bool) -> None:
         raise ValueError("the operands do not fit the pattern or each other; use `SparseOperator`")
 
 
-for _device in ("CPU", "CUDA"):
-    _library.impl("spmm", _spmm, _device)
-    _library.impl("sddmm", _sddmm, _device)
-torch.library.register_fake(SPMM, _spmm_result)
-torch.library.register_fake(SDDMM, _sddmm_result)
+def _define(
+    suffix: str, pattern: list[str], flags: list[str], engine_of: Callable[..., Engine]
+) -> Products:
+    """Defines both operators. `spmm` takes the booleans `flags` after `transposed`."""
+
+    def define(
+        name: str, arguments: list[str], kernel: Any, result: Any, ranks: tuple[int, int]
+    ) -> Any:
+        schema = f"{name}{suffix}({', '.join(arguments)}) -> Tensor"
+        _library.define(schema, tags=torch.Tag.pt2_compliant_tag)
+        op = getattr(torch.ops.spblock, name + suffix).default
+        for device in "CPU", "CUDA":
+            _library.impl(op, kernel, device)
+        torch.library.register_fake(op, result, lib=_library)
+        torch.library.register_vmap(op, partial(_batches.under_vmap, op, ranks), lib=_library)
+        return op
+
+    size, booleans = len(pattern), [f"bool {flag}" for flag in ("transposed", *flags)]
+    arguments = ["Tensor values", "Tensor b", *pattern, *booleans]
+    kernels = partial(_spmm, engine_of, size), partial(_spmm_result, size)
+    spmm = define("spmm", arguments, *kernels, (1, 2))
+    arguments = ["Tensor x", "Tensor y", *pattern]
+    sddmm = define("sddmm", arguments, partial(_sddmm, engine_of), _sddmm_result, (2, 2))
+    ops = Products(spmm, sddmm, size, (False,) * len(flags))
+    _gradients.register(_library, ops)
+    return ops
+
+
+_SHAPE = ["SymInt rows", "SymInt cols"]
+PLANNED = _define("", ["Tensor indices", *_SHAPE, "str options"], ["constant"], planned)
+UNPLANNED = _define(
+    "_unplanned", ["Tensor major", "Tensor minor", *_SHAPE, "str layout"], [], unplanned
+)

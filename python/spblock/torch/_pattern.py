@@ -5,81 +5,97 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 import torch
 from torch import Tensor
 
-from .. import _dense, _native, _sparse
+from .. import _dense, _native, _sparse, _warnings
 from .._dense import Shape
-from ._engine import TYPES
-from ._gradients import spmm
+from ._engine import TYPES, host, stored
+from ._ops import PLANNED
+
+_LAYOUTS = {torch.sparse_coo: "coo", torch.sparse_csr: "csr", torch.sparse_csc: "csc"}
 
 
 class Pattern(NamedTuple):
     """The arguments that the operators take for a matrix, apart from its values."""
 
-    # The rows above the columns, in 32 bits. They stay on the host, and never change.
+    # The rows above the columns, as integers or in float64.
     indices: Tensor
     rows: int
     cols: int
     # The keywords of its plans, as JSON.
     options: str
 
-    def multiply(self, values: Tensor, b: Tensor, constant: bool) -> Tensor:
-        """A·B for a B of two or more dimensions. `constant` is as in `spblock::spmm`."""
+    def multiply(self, values: Tensor, b: Tensor, transposed: bool = False) -> Tensor:
+        """A·B or Aᵀ·B, for a B of two or more dimensions."""
         pattern = self.indices, self.rows, self.cols, self.options
-        return spmm(values, b, *pattern, False, constant)
+        c: Tensor = PLANNED.spmm(values, b, *pattern, transposed, False)
+        return c
+
+
+class Parts(NamedTuple):
+    """A sparse matrix in its owner's memory, as in `_sparse.Stored`."""
+
+    layout: str
+    shape: Shape
+    major: Tensor
+    minor: Tensor
+    values: Tensor
+
+
+def parts_of(a: Tensor) -> Parts:
+    """If `a` requires a gradient, the values pass theirs on to it."""
+    layout = _LAYOUTS.get(a.layout)
+    if layout is None:
+        raise TypeError(f"A has the layout {a.layout}; give COO, CSR or CSC, as `to_sparse()` does")
+    if a.dim() != 2 or a.dense_dim():
+        raise ValueError(f"A has {a.dim()} dimensions, {a.dense_dim()} dense; give two sparse ones")
+    if layout == "csr":
+        major, minor, values = a.crow_indices(), a.col_indices(), a.values()
+    elif layout == "csc":
+        major, minor, values = a.ccol_indices(), a.row_indices(), a.values()
+    elif a.requires_grad or torch._C._functorch.is_functorch_wrapped_tensor(a):
+        # torch has gradients only for values whose positions all differ.
+        a = a.coalesce()
+        (major, minor), values = a.indices(), a.values()
+    else:
+        (major, minor), values = a._indices(), a._values()
+    return Parts(layout, (a.shape[0], a.shape[1]), major, minor, _floating(values))
+
+
+def _floating(values: Tensor) -> Tensor:
+    """`values` in a type that is multiplied, and that holds them if any does."""
+    if values.dtype in TYPES:
+        return values
+    if values.is_complex():
+        raise TypeError(
+            f"spblock does not multiply values of type {values.dtype}; make one matrix of their "
+            "real parts and one of their imaginary parts"
+        )
+    if values.dtype in (torch.int64, torch.uint64):
+        _warnings.check_integers("A", host(values))
+    return values.to(torch.float32 if values.element_size() <= 2 else torch.float64)
 
 
 def take_apart(a: Any, options: Mapping[str, Any]) -> tuple[Pattern, Tensor]:
     """Copies of the pattern and of the values of a torch or SciPy sparse matrix."""
     if isinstance(a, Tensor):
-        matrix, values = _from_torch(a.detach())
+        if a.requires_grad and torch.is_grad_enabled():
+            _warnings.warn_caller(
+                "A requires a gradient, and gets none from a module, which copies it; use "
+                "`spblock.torch.matmul(a, b)`, or give the module `a.detach()` and learn its "
+                "`values`",
+                UserWarning,
+            )
+        layout, shape, major, minor, values = parts_of(a.detach())
+        rows, columns = _sparse.positions(stored(layout, shape, major, minor), values.shape)
+        values = values[: len(rows)].clone()
     else:
-        matrix = _sparse.checked(a)
-    entries = _sparse.entries(matrix, _dense.float_type(matrix.dtype, _dense.FLOAT32))
-    if not isinstance(a, Tensor):
-        values = torch.tensor(entries.values)
-    indices = np.stack([entries.rows, entries.columns], dtype=np.int32, casting="same_kind")
-    rows, cols = matrix.shape
-    return Pattern(torch.from_numpy(indices), rows, cols, _encoded(options)), values
-
-
-def _from_torch(a: Tensor) -> tuple[Any, Tensor]:
-    """A SciPy matrix with the positions of `a` in their order, and its values."""
-    if a.layout not in (torch.sparse_coo, torch.sparse_csr, torch.sparse_csc):
-        raise TypeError(f"A has the layout {a.layout}; give COO, CSR or CSC, as `to_sparse()` does")
-    if a.dim() != 2 or a.dense_dim():
-        raise ValueError(f"A has {a.dim()} dimensions, {a.dense_dim()} dense; give two sparse ones")
-    values = a._values() if a.layout == torch.sparse_coo else a.values()
-    if values.is_complex():
-        raise TypeError(f"spblock does not multiply values of type {a.dtype}; give real ones")
-    # The arrays are assigned, since SciPy's constructors would check them in their own words.
-    shape: Shape = (a.shape[0], a.shape[1])
-    matrix: Any
-    if a.layout == torch.sparse_coo:
-        matrix = scipy.sparse.coo_array(shape)
-        rows, columns = a._indices().cpu().numpy()
-        # SciPy cuts these to 32 bits, which could turn a bad index into a good one.
-        _sparse.check_indices("row", rows, shape[0])
-        _sparse.check_indices("column", columns, shape[1])
-        matrix.row, matrix.col = rows, columns
-    elif a.layout == torch.sparse_csr:
-        matrix = scipy.sparse.csr_array(shape)
-        matrix.indptr, matrix.indices = (
-            a.crow_indices().cpu().numpy(),
-            a.col_indices().cpu().numpy(),
-        )
-    else:
-        matrix = scipy.sparse.csc_array(shape)
-        matrix.indptr, matrix.indices = (
-            a.ccol_indices().cpu().numpy(),
-            a.row_indices().cpu().numpy(),
-        )
-    matrix.data = np.zeros(len(values), np.float32)
-    exact = torch.float32 if values.element_size() <= 2 else torch.float64
-    dtype = values.dtype if values.dtype in TYPES else exact
-    return _sparse.checked(matrix), values.to(dtype, copy=True)
+        shape = _sparse.checked(a).shape
+        rows, columns, own = _sparse.entries(a, _dense.float_type(a.dtype, _dense.FLOAT32))
+        values = torch.tensor(own)
+    indices = torch.from_numpy(np.stack([rows, columns]))
+    return Pattern(indices, *shape, _encoded(options)), values
 
 
 def _encoded(options: Mapping[str, Any]) -> str:
@@ -112,6 +128,10 @@ def check_tensors(b: object, values: object) -> None:
     for name, tensor in ("B", b), ("`values`", values):
         if not isinstance(tensor, Tensor) or tensor.layout != torch.strided:
             raise TypeError(f"{name} is no dense tensor; give one")
+        if tensor.is_complex():
+            raise TypeError(
+                f"{name} has the type {tensor.dtype}; multiply its `.real` and its `.imag` apart"
+            )
         if tensor.dtype not in TYPES:
             raise TypeError(
                 f"{name} has the type {tensor.dtype}; "

@@ -17,9 +17,9 @@ from torch import Tensor
 from .._dense import Array
 from .._options import Options
 from ._agreement import Shard, check_product, gather_shards
-from ._engine import Stamp
+from ._base import WithValues
+from ._engine import CHEAPEST
 from ._exchange import Exchange
-from ._module import WithValues
 from ._pattern import Pattern, autocast, check_shapes, check_tensors, take_apart
 
 
@@ -63,7 +63,8 @@ class ShardedOperator(WithValues):
             raise RuntimeError("this process is in no such group; call `init_process_group` first")
         own: Shard | Exception
         try:
-            whole, self.values = take_apart(own_rows, options)
+            whole, values = take_apart(own_rows, options)
+            self.register_buffer("values", values)
             if b_rows is not None and operator.index(b_rows) < 0:
                 raise ValueError(f"`b_rows` is {b_rows}; give 0 or more")
             own = Shard(whole.rows, whole.cols, len(self.values), b_rows, bool(check))
@@ -81,10 +82,8 @@ class ShardedOperator(WithValues):
         # Picking rows is a product too, whose transpose adds up their gradients in a fixed order.
         numbers = torch.arange(len(asked), dtype=torch.int32, device="cpu")
         picks = torch.stack([numbers, asked - start])
-        self._picks = Pattern(picks, len(asked), end - start, '{"format": "csr", "products": 1}')
+        self._picks = Pattern(picks, len(asked), end - start, CHEAPEST)
         self._ones = torch.ones(len(asked), device=self.values.device)
-        # The constant values that were last split, and their two parts.
-        self._parts: tuple[Stamp, list[Tensor]] | None = None
 
     def _split(self, whole: Pattern, start: int, end: int) -> Array:
         """Parts the local entries from the remote ones. Returns the columns that those need."""
@@ -103,7 +102,10 @@ class ShardedOperator(WithValues):
     @torch.compiler.disable  # type: ignore[untyped-decorator]
     def forward(self, b: Tensor, values: Tensor | None = None) -> Tensor:
         """Returns this rank's rows of A·B, from its rows of B. Otherwise as `SparseOperator`."""
-        constant = values is None and self._is_constant and not self.values.requires_grad
+        if torch._C._are_functorch_transforms_active():
+            raise NotImplementedError(
+                "`torch.func` cannot transform an exchange between ranks; use `torch.autograd`"
+            )
         values = self.values if values is None else values
         b = autocast(b) if isinstance(b, Tensor) and b.is_floating_point() else b
         if self._check:
@@ -113,36 +115,24 @@ class ShardedOperator(WithValues):
         matrix = b if b.dim() > 1 else b[:, None]
 
         exchange = Exchange(self._sent, self._received, self._group)
-        ticket = exchange.start(self._picks.multiply(self._ones, matrix, True).movedim(-2, 0))
-        local_values, remote_values = self._split_values(values, constant)
-        c = self._local.multiply(local_values, matrix, constant)
-        c += self._remote.multiply(remote_values, exchange.wait(ticket).movedim(0, -2), constant)
+        ticket = exchange.start(self._picks.multiply(self._ones, matrix).movedim(-2, 0))
+        local_values, remote_values = (values.index_select(-1, at) for at in self._entries)
+        c = self._local.multiply(local_values, matrix)
+        c += self._remote.multiply(remote_values, exchange.wait(ticket).movedim(0, -2))
         return c if b.dim() > 1 else c[..., 0]
 
-    def _split_values(self, values: Tensor, constant: bool) -> list[Tensor]:
-        if not constant:
-            return [values.index_select(-1, entries) for entries in self._entries]
-        if not (self._parts and self._parts[0].is_of(values)):
-            # They may outlast an inference mode, and then be saved for a backward pass.
-            with torch.inference_mode(False):
-                self._parts = Stamp(values), self._split_values(values, False)
-        return self._parts[1]
-
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
-        super()._apply(fn, recurse)
+        super()._apply(fn, recurse)  # type: ignore[no-untyped-call]
         device = self.values.device
         self._entries = [entries.to(device) for entries in self._entries]
-        self._ones, self._parts = self._ones.to(device), None
+        self._ones = self._ones.to(device)
         return self
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_parts": None}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """The copy has the same process group, which cannot be copied."""
         memo[id(self._group)] = self._group
         twin = memo[id(self)] = type(self).__new__(type(self))
-        twin.__setstate__(copy.deepcopy(self.__getstate__(), memo))  # type: ignore[no-untyped-call]
+        twin.__setstate__(copy.deepcopy(self.__dict__, memo))  # type: ignore[no-untyped-call]
         return twin
 
     def extra_repr(self) -> str:
@@ -152,7 +142,7 @@ class ShardedOperator(WithValues):
 
 def _ask_for(needed: Array, counts: list[int], group: Any) -> tuple[list[int], Tensor]:
     """Tells each rank which of its rows of B this one needs, and returns what they ask of it."""
-    device = "cuda" if dist.get_backend(group) == "nccl" else "cpu"
+    device = _device_type(dist.get_backend_config(group))
     wanted = torch.tensor(counts, device=device)
     asked_counts = torch.empty_like(wanted)
     dist.all_to_all_single(asked_counts, wanted, group=group)
@@ -160,3 +150,12 @@ def _ask_for(needed: Array, counts: list[int], group: Any) -> tuple[list[int], T
     asked = torch.empty(sum(sent), dtype=torch.int32, device=device)
     dist.all_to_all_single(asked, torch.from_numpy(needed).to(device), sent, counts, group)
     return sent, asked.cpu()
+
+
+def _device_type(back_ends: str) -> str:
+    """The CPU if a group of these `back_ends`, such as "cpu:gloo,cuda:nccl", takes its tensors.
+
+    A group's own name does not tell: that of a plain `init_process_group()` is "undefined".
+    """
+    devices = [pair.partition(":")[0] for pair in back_ends.split(",")]
+    return "cpu" if "cpu" in devices else devices[0]

@@ -8,7 +8,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::ffi;
 use pyo3::prelude::*;
 
-use super::driver::{Allocation, DeviceMemory};
+use super::memory::{Allocation, DeviceMemory};
 
 /// `kDLCUDA`.
 const CUDA: i32 = 2;

@@ -1,13 +1,17 @@
-//! What exchanging arrays asks of the driver: contexts, the order of streams, and memory.
+//! What exchanging arrays asks of the driver: contexts, and the order of streams.
 
 use std::ffi::CStr;
 use std::ptr::{null, null_mut};
-use std::sync::Arc;
 
-use numpy::PyReadwriteArray1;
-use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError};
 use pyo3::prelude::*;
-use spblock::cuda::cust::sys::{self, CUcontext, CUdevice, CUresult, CUstream};
+use spblock::cuda::cust::sys::{
+    self, CUcontext, CUdevice, CUevent, CUresult, CUstream, CUstreamCaptureStatus,
+};
+
+/// `CU_STREAM_LEGACY`, which the null handle names too.
+const LEGACY: usize = 1;
+const ORDERING: &str = "ordering two streams";
 
 /// While it lives, a GPU's primary context is current on this thread.
 pub struct Current {
@@ -64,96 +68,87 @@ pub fn gpu_of(address: u64) -> Option<i32> {
 /// Both are live streams of that GPU, or the driver's handles for the default streams.
 #[pyfunction]
 pub unsafe fn order_streams(gpu: u32, first: usize, second: usize) -> PyResult<()> {
-    let (_current, mut event, doing) = (Current::enter(gpu)?, null_mut(), "ordering two streams");
-    let untimed = sys::CUevent_flags::CU_EVENT_DISABLE_TIMING as u32;
-    // SAFETY: the caller vouches for the streams. An event may be destroyed while it is awaited.
-    unsafe {
-        check(sys::cuEventCreate(&mut event, untimed), doing)?;
-        let ordered = check(sys::cuEventRecord(event, first as CUstream), doing)
-            .and_then(|()| check(sys::cuStreamWaitEvent(second as CUstream, event, 0), doing));
-        sys::cuEventDestroy_v2(event);
-        ordered
-    }
+    let event = Event::new(gpu)?;
+    // SAFETY: the caller vouches for the streams.
+    unsafe { event.record(first).and_then(|()| event.hold_up(second)) }
 }
 
-/// The memory of a result, which the arrays that borrow it through DLPack keep alive too.
-#[pyclass(frozen, module = "spblock._native")]
-pub struct DeviceMemory(pub(super) Arc<Allocation>);
-
-pub(super) struct Allocation {
-    pub gpu: u32,
-    /// 0 if there are no bytes.
-    pub address: u64,
-    bytes: usize,
+/// Waits until `stream` has done its work.
+///
+/// # Safety
+/// As for [`order_streams`].
+#[pyfunction]
+pub unsafe fn wait_for_stream(py: Python, gpu: u32, stream: usize) -> PyResult<()> {
+    py.detach(|| {
+        let _current = Current::enter(gpu)?;
+        // SAFETY: the caller vouches for the stream.
+        check(unsafe { sys::cuStreamSynchronize(stream as CUstream) }, "waiting for a stream")
+    })
 }
 
-#[pymethods]
-impl DeviceMemory {
-    #[new]
-    fn new(gpu: u32, bytes: usize) -> PyResult<Self> {
-        let (_current, mut address) = (Current::enter(gpu)?, 0);
-        if bytes > 0 {
-            // SAFETY: the pointer is to a live integer.
-            let code = unsafe { sys::cuMemAlloc_v2(&mut address, bytes) };
-            check(
-                code,
-                &format!("allocating {} for a result", spblock_core::memory::Bytes(bytes as u128)),
-            )?;
-        }
-        Ok(Self(Arc::new(Allocation { gpu, address, bytes })))
+/// Whether the work of `stream` goes into a CUDA graph.
+///
+/// # Safety
+/// As for [`order_streams`].
+#[pyfunction]
+pub unsafe fn is_capturing(gpu: u32, stream: usize) -> PyResult<bool> {
+    // The legacy default stream cannot be captured, and asking about it fails while another is.
+    if stream <= LEGACY {
+        return Ok(false);
+    }
+    let none = CUstreamCaptureStatus::CU_STREAM_CAPTURE_STATUS_NONE;
+    let (_current, mut status) = (Current::enter(gpu)?, none);
+    // SAFETY: the pointer is to a live variable, and the caller vouches for the stream.
+    let code = unsafe { sys::cuStreamIsCapturing(stream as CUstream, &mut status) };
+    check(code, "asking about a stream").map(|()| status != none)
+}
+
+/// A point in the work of a stream, which outlasts the stream. At first it is one that has passed.
+pub(super) struct Event {
+    gpu: u32,
+    handle: usize,
+}
+
+impl Event {
+    pub fn new(gpu: u32) -> PyResult<Self> {
+        let (_current, mut event) = (Current::enter(gpu)?, null_mut());
+        let untimed = sys::CUevent_flags::CU_EVENT_DISABLE_TIMING as u32;
+        // SAFETY: the pointer is to a live handle.
+        check(unsafe { sys::cuEventCreate(&mut event, untimed) }, "making an event")?;
+        Ok(Self { gpu, handle: event as usize })
     }
 
-    #[getter]
-    fn address(&self) -> u64 {
-        self.0.address
-    }
-
-    /// Enqueues a copy of so many bytes as this has, from `source`.
+    /// Moves it to the end of the work that `stream` has now.
     ///
     /// # Safety
-    /// They are at that address of this GPU until the live `stream` has done the work.
-    unsafe fn fill(&self, source: u64, stream: usize) -> PyResult<()> {
-        let Allocation { gpu, address, bytes } = *self.0;
-        let _current = Current::enter(gpu)?;
-        // SAFETY: the caller vouches for the source and the stream.
-        let copy =
-            || unsafe { sys::cuMemcpyDtoDAsync_v2(address, source, bytes, stream as CUstream) };
-        if bytes == 0 { Ok(()) } else { check(copy(), "copying values") }
+    /// As for [`order_streams`].
+    pub unsafe fn record(&self, stream: usize) -> PyResult<()> {
+        let _current = Current::enter(self.gpu)?;
+        // SAFETY: the event is live, and the caller vouches for the stream.
+        check(unsafe { sys::cuEventRecord(self.handle as CUevent, stream as CUstream) }, ORDERING)
     }
 
-    /// Waits for all work on the GPU, and copies the memory to `host`.
-    fn download(&self, py: Python, mut host: PyReadwriteArray1<u8>) -> PyResult<()> {
-        let (Allocation { gpu, address, bytes }, host) = (&*self.0, host.as_slice_mut()?);
-        if host.len() != *bytes {
-            return Err(PyValueError::new_err("the sizes of the two arrays differ"));
-        }
-        py.detach(|| {
-            let (_current, doing) = (Current::enter(*gpu)?, "copying a result to the host");
-            // SAFETY: both sides have so many bytes.
-            unsafe {
-                check(sys::cuCtxSynchronize(), doing)?;
-                match bytes {
-                    0 => Ok(()),
-                    _ => check(
-                        sys::cuMemcpyDtoH_v2(host.as_mut_ptr().cast(), *address, *bytes),
-                        doing,
-                    ),
-                }
-            }
-        })
+    /// Has the later work of `stream` wait for it.
+    ///
+    /// # Safety
+    /// As for [`order_streams`].
+    pub unsafe fn hold_up(&self, stream: usize) -> PyResult<()> {
+        let (_current, event) = (Current::enter(self.gpu)?, self.handle as CUevent);
+        // SAFETY: the event is live, and the caller vouches for the stream.
+        check(unsafe { sys::cuStreamWaitEvent(stream as CUstream, event, 0) }, ORDERING)
     }
 }
 
-impl Drop for Allocation {
+impl Drop for Event {
     fn drop(&mut self) {
-        if let (true, Ok(_current)) = (self.bytes > 0, Current::enter(self.gpu)) {
-            // SAFETY: nothing refers to the memory any more, and freeing waits for the work on it.
-            unsafe { sys::cuMemFree_v2(self.address) };
+        if let Ok(_current) = Current::enter(self.gpu) {
+            // SAFETY: the handle is not used again. An event may be destroyed while it is awaited.
+            unsafe { sys::cuEventDestroy_v2(self.handle as CUevent) };
         }
     }
 }
 
-fn check(code: CUresult, doing: &str) -> PyResult<()> {
+pub(super) fn check(code: CUresult, doing: &str) -> PyResult<()> {
     if code == CUresult::CUDA_SUCCESS {
         return Ok(());
     }
