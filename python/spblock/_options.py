@@ -1,6 +1,7 @@
 """What may be asked of a plan, and what it settles on."""
 
 from dataclasses import dataclass
+from os import PathLike
 from typing import Literal, TypedDict
 
 from numpy.typing import ArrayLike
@@ -35,6 +36,7 @@ class Options(TypedDict, total=False):
     precision: what A and B are rounded to. By default that is their own type on the CPU, and
         "f16" for float32 on a GPU.
     tile: a GPU kernel's tile shape, by the name that `spblock tune` gives it.
+    tuning: a file from `spblock tune --save`. A plan that cannot follow it warns, and chooses.
     blocking: a dict of the settings in `Blocking`.
     grouping: an integer for each row, equal within a group, such as `block(a).ids`.
     """
@@ -45,6 +47,7 @@ class Options(TypedDict, total=False):
     format: Literal["auto", "csr", "vbr", "tiles"] | None
     precision: Literal["f32", "f64", "f16", "bf16", "tf32"] | None
     tile: str | None
+    tuning: str | PathLike[str] | None
     blocking: Blocking | None
     grouping: ArrayLike | None
 
@@ -61,3 +64,4 @@ class Choice:
     kernel: str
     blocking: str
     reason: str
+    not_tuned: str | None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _dense, _native
+from . import _dense, _native, _warnings
 from ._dense import FLOAT32, FLOAT64, Array, Shape, Type
 from ._device import Call
 from ._options import Choice
@@ -40,6 +40,8 @@ class Planned:
         gpu = _native.current_gpu() if wants_gpu else None
         self._first = _native.Operator(self.dtype.name, shape, entries, self.options, gpu, None)
         self.choice = Choice(**self._first.choice())
+        if self.choice.not_tuned:
+            _warnings.warn_caller(f"not tuned, since {self.choice.not_tuned}", UserWarning)
         self.gpu = (gpu or 0) if self.choice.device == "cuda" else None
         self._operators = {self.dtype.name: self._first}
         # The type of B and whether A is transposed, for all that is planned.

@@ -101,6 +101,7 @@ impl Operator {
         fields.set_item("kernel", &choice.kernel)?;
         fields.set_item("blocking", &choice.blocking)?;
         fields.set_item("reason", &choice.reason)?;
+        fields.set_item("not_tuned", &choice.not_tuned)?;
         Ok(fields)
     }
 

@@ -27,6 +27,7 @@ pub fn plan(keywords: &Bound<PyDict>, interrupt: &Interrupt) -> PyResult<PlanOpt
             "format" => options.format(keyword.choice()?),
             "precision" => options.precision(keyword.choice()?),
             "tile" => options.tile(keyword.text()?),
+            "tuning" => options.tuning(keyword.path()?),
             "n" => options.n(keyword.count()?),
             "products" => options.products(keyword.count()? as u64),
             "blocking" => {
@@ -38,7 +39,8 @@ pub fn plan(keywords: &Bound<PyDict>, interrupt: &Interrupt) -> PyResult<PlanOpt
                 options.grouping(Grouping::from_ids(ids.view()).raise()?)
             }
             _ => {
-                let known = "n, products, device, format, precision, tile, blocking, grouping";
+                let known =
+                    "n, products, device, format, precision, tile, tuning, blocking, grouping";
                 return Err(keyword.unknown(known));
             }
         };
@@ -71,6 +73,10 @@ fn given<'py>(keywords: &Bound<'py, PyDict>) -> impl Iterator<Item = Keyword<'py
 impl Keyword<'_> {
     fn text(&self) -> PyResult<String> {
         self.value.extract().map_err(|_| self.wrong("a string"))
+    }
+
+    fn path(&self) -> PyResult<std::path::PathBuf> {
+        self.value.extract().map_err(|_| self.wrong("a path"))
     }
 
     fn choice<T: FromStr<Err = spblock::Error>>(&self) -> PyResult<T> {

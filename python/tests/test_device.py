@@ -9,6 +9,7 @@ from ctypes import byref, c_size_t, c_uint64, c_void_p
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import spblock
 from support import BOUNDS, assert_product, dense, messy
@@ -292,3 +293,16 @@ def test_wrong_arrays(plan):
         spblock.matmul(A, Foreign(host))
     with pytest.raises(TypeError, match="on the host"):
         plan.sddmm(dense(70, 24), Foreign(host))
+
+
+def test_a_plan_follows_a_tuning_file_or_warns(tmp_path):
+    eye, file = sp.eye(3, dtype=np.float32, format="csr"), tmp_path / "tuning.tsv"
+    device = spblock.Plan(eye, device="cuda").choice.device_name
+    # The pattern is as `spblock tune --save` writes it for this matrix.
+    cells = [device, "f32", "f16", "128", "3x3:3:c1216fdb81630ac9", "vbr", "vbr-16x128-s3", "", ""]
+    file.write_text("spblock tuning, version 1\n" + "\t".join(cells) + "\n")
+    choice = spblock.Plan(eye, device="cuda", tuning=file).choice
+    assert choice.kernel.startswith("vbr-16x128-s3")
+    assert choice.not_tuned is None
+    with pytest.warns(UserWarning, match="has no entry for this matrix"):
+        spblock.Plan(eye, device="cuda", n=64, tuning=str(file))

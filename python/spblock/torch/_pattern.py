@@ -1,6 +1,7 @@
 """The positions of a matrix's entries, and the checked products on them."""
 
 import json
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -107,6 +108,8 @@ def _encoded(options: Mapping[str, Any]) -> str:
         raise ValueError(
             f"{options['precision']!r} is no precision for float32; use f32, tf32, f16 or bf16"
         )
+    if options.get("tuning") is not None:
+        options = {**options, "tuning": os.fspath(options["tuning"])}
     # Planning an empty matrix now tells of a bad option here, and not in the first product.
     nothing = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.float32)
     _native.Operator(
