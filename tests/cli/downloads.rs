@@ -155,7 +155,7 @@ fn a_list_has_files_specs_and_remote_matrices_with_their_flags() {
 #[test]
 fn the_shipped_lists_name_only_remote_matrices() {
     for (list, count) in [("paper", 33), ("suitesparse", 9)] {
-        let list = format!("@{}/matrices/{list}.txt", env!("CARGO_MANIFEST_DIR"));
+        let list = format!("@{}/benches/matrices/{list}.txt", env!("CARGO_MANIFEST_DIR"));
         let listed = spblock_io::expand(list.as_ref()).unwrap();
         assert_eq!(listed.iter().filter(|(name, _)| spblock_io::is_remote(name)).count(), count);
         assert_eq!(listed.len(), count);

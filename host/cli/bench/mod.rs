@@ -36,7 +36,7 @@ pub use summary::geometric_mean;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   spblock bench rmat:scale=14,degree=16 --n 128,1024
-  spblock bench @matrices/suitesparse.txt --storage f16 --csv results.csv --plot results.svg
+  spblock bench @benches/matrices/suitesparse.txt --storage f16 --csv results.csv --plot results.svg
   spblock bench A.mtx --kernel mine.toml --only mine,cusparse")]
 pub struct Args {
     /// Files, folders, URLs, `suitesparse:GROUP/NAME`, specs such as `rmat:scale=14,degree=16`, or
