@@ -14,7 +14,9 @@ use crate::remote::Remote;
 /// Every command downloads what it needs. This one prepares for a machine with no network, which
 /// finds the files through SPBLOCK_CACHE. Each matrix is read once, to check it.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  spblock download suitesparse:HB/bcsstk13 @benches/matrices/paper.txt")]
+#[command(
+    after_help = "Example:\n  spblock download suitesparse:HB/bcsstk13 @benches/matrices/paper.txt"
+)]
 pub struct Args {
     /// URLs, `suitesparse:GROUP/NAME`, or `@FILE` for a list of them
     #[arg(value_name = "MATRIX", required = true)]

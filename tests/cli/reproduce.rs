@@ -81,3 +81,13 @@ fn a_foreign_table_is_left_alone() {
     desk.fails("reproduce curves --quick -o .", 1, &["curves.csv"]);
     assert_eq!(desk.read("curves.csv"), "name,age\nash,3\n");
 }
+
+#[test]
+fn a_half_type_has_files_of_its_own() {
+    let desk = desk_with_matrices();
+    desk.json("reproduce real --storage bf16 --n 8 --device cpu --matrices mine -o out");
+    let rows = rows(&desk, "out/real-bf16.csv");
+    assert_eq!(rows.len(), 10);
+    assert!(rows.iter().all(|row| row["status"] == "ok" && row["precision"] == "bf16"), "{rows:?}");
+    assert!(!desk.path("out/real.csv").exists());
+}

@@ -4,11 +4,12 @@ use std::cell::OnceCell;
 
 use serde::{Deserialize, Serialize};
 use spblock::blocking::Blocking;
-use spblock::{Device, Error, ErrorKind, Format, Matrix, PlanOptions, Result};
+use spblock::{Device, Error, ErrorKind, Format, Matrix, PlanOptions, Precision, Result};
 use spblock_bench::{Conditions, Machine, Method, Problem};
 
 use super::Run;
 use super::journal::{Journal, Row};
+use crate::args::Maybe;
 use crate::console::plain_cell;
 
 /// One method on one matrix at one N.
@@ -118,7 +119,8 @@ impl Contest {
                     let (a, blocking) = once(&loaded, &load)?;
                     let b = once(&b, || self.conditions.random_b(a, n))?;
                     let problem = once(&problem, || Problem::under(self.conditions, a, b.view()))?;
-                    let method = contestant.method(self.machine.device, blocking);
+                    let method =
+                        contestant.method(self.machine.device, self.conditions.storage, blocking);
                     Ok(vec![blank.measured(problem, &method, self.repeat)?])
                 })?;
                 match contestant {
@@ -133,12 +135,15 @@ impl Contest {
 }
 
 impl Contestant {
-    fn method(self, device: Device, blocking: &Blocking) -> Method {
-        let options = PlanOptions::default().device(device);
+    fn method(self, device: Device, storage: Precision, blocking: &Blocking) -> Method {
+        let half = (storage != Precision::F32).then_some(storage);
+        let options = PlanOptions::default().device(device).maybe(half, PlanOptions::precision);
         let vbr =
             |width| options.clone().format(Format::Vbr).blocking(blocking.clone().width(width));
         match self {
-            Self::Baseline => Method::baseline(device),
+            Self::Baseline if half.is_none() => Method::baseline(device),
+            Self::Baseline if device == Device::Cuda => Method::CusparseBest(storage),
+            Self::Baseline => Method::ours("csr", options.format(Format::Csr)),
             Self::Vbr { width } => Method::ours("vbr", vbr(width)),
             Self::VbrCublas { width } => Method::VbrCublas(vbr(width)),
             Self::Auto => Method::ours("auto", options),
