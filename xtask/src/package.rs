@@ -37,6 +37,7 @@ pub fn check() -> Result<()> {
     let outside = Scratch::beside(&std::env::temp_dir().join("spblock-package"))?;
     let packaged = unpack(&outside.join("published"))?;
     emulate::libraries()?;
+    forget_our_crates()?;
     let by_path = ["--path".into(), packaged.display().to_string()];
     let by_git = ["spblock".into(), format!("--git=file://{}", root().display())];
     for (source, is_patched) in [(by_path, false), (by_git, true)] {
@@ -92,6 +93,16 @@ fn check_docs(packaged: &Path) -> Result<()> {
     run(doc.args(features.map(|feature| format!("--features={feature}"))).env("DOCS_RS", "1"))?;
     let page = fs::read_to_string(target().join("doc/spblock/struct.Plan.html"))?;
     ensure!(page.contains("method.multiply_on_device"), "docs.rs would not show the GPU's methods");
+    Ok(())
+}
+
+/// Cargo takes the crates of a git checkout for unchanged, even if they were built from another commit.
+fn forget_our_crates() -> Result<()> {
+    for built in target().join("debug/.fingerprint").read_dir().into_iter().flatten().flatten() {
+        if built.file_name().to_string_lossy().starts_with("spblock") {
+            fs::remove_dir_all(built.path())?;
+        }
+    }
     Ok(())
 }
 
