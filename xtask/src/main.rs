@@ -21,8 +21,8 @@ const USAGE: &str = "\
 usage: cargo xtask TASK
 
   test       every test; the GPU's on a device if there is one, else on the emulator
-  test --arch ARCH,...
-             only the GPU's tests, on the emulator as each of these architectures
+  test --arch ARCH,... [--kernels]
+             only the GPU's tests, or those of our own kernels, on the emulator as each of these
   lint [--kernels]
              rustfmt, clippy and rustdoc on all code, or on the GPU's alone
   package    build the packaged crates, a crate on top of them and the last commit, and run them

@@ -20,10 +20,14 @@ const ARCHS: [&str; 2] = spblock_toolchain::flags::ARCHITECTURES;
 const ON_GPU: [&str; 3] = ["gpu", "baselines", "device_buffers"];
 
 pub fn all(arguments: &[String]) -> Result<()> {
+    let (only_kernels, arguments) = match arguments {
+        [rest @ .., _, last] if last == "--kernels" => (true, &arguments[..=rest.len()]),
+        _ => (false, arguments),
+    };
     let asked: Option<Vec<_>> = match arguments {
         [] => None,
         [flag, list] if flag == "--arch" => Some(list.split(',').collect()),
-        _ => bail!("usage: cargo xtask test [--arch ARCH,...]"),
+        _ => bail!("usage: cargo xtask test [--arch ARCH,... [--kernels]]"),
     };
     for arch in asked.iter().flatten() {
         emulate::check_arch(arch)?;
@@ -39,11 +43,13 @@ pub fn all(arguments: &[String]) -> Result<()> {
         timed("The tests without a GPU", || suite.without_gpu())?;
     }
     if on_device {
-        timed("The GPU's tests on the device", || suite.with_gpu(|_| Ok(())))?;
+        timed("The GPU's tests on the device", || suite.with_gpu(only_kernels, |_| Ok(())))?;
     } else if emulated {
         for arch in asked.unwrap_or(ARCHS.into()) {
             let title = format!("The GPU's tests on the emulator as {arch}");
-            timed(&title, || suite.with_gpu(|command| emulate::attach(command, arch)))?;
+            timed(&title, || {
+                suite.with_gpu(only_kernels, |command| emulate::attach(command, arch))
+            })?;
         }
     } else {
         eprintln!("Skipped the GPU's tests: there is no device, and the emulator needs Linux");
@@ -124,8 +130,13 @@ impl Suite {
         self.run(self.cargo("test --doc"), |_| false, hide_gpu)
     }
 
-    fn with_gpu(&self, attach: impl Fn(&mut Command) -> Result<()>) -> Result<()> {
-        self.run(self.cargo("test"), |name| ON_GPU.contains(&name), attach)
+    fn with_gpu(
+        &self,
+        only_kernels: bool,
+        attach: impl Fn(&mut Command) -> Result<()>,
+    ) -> Result<()> {
+        let wanted = |name: &str| ON_GPU.contains(&name) && !(only_kernels && name == "baselines");
+        self.run(self.cargo("test"), wanted, attach)
     }
 
     /// Adds the `wanted` tests and benchmarks to `test` and runs it; then runs the `wanted`
